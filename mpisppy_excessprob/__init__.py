@@ -6,16 +6,16 @@ Names are imported on first use, since importing mpi-sppy starts MPI and prints 
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from .startup import import_scipy_lightly
+from .base.startup import import_scipy_lightly
 
 if TYPE_CHECKING:
     from .api import PyomoModel, SmpsModel, evaluate, frontier, solve
+    from .base.errors import InputError
+    from .base.result_json import read_result
+    from .base.results import Frontier, FrontierPoint, Result
     from .cylinders.dicts import excess_hub, excess_lagrangian_spoke
     from .cylinders.extension import ExcessProbabilityExtension
-    from .errors import InputError
-    from .model.indicator import add_excess_probability, excess_scenario_creator
-    from .report.result_json import read_result
-    from .results import Frontier, FrontierPoint, Result
+    from .inputs.indicator import add_excess_probability, excess_scenario_creator
 
 __all__ = [
     "ExcessProbabilityExtension",
@@ -39,10 +39,10 @@ _HOMES = {
     "api": ("PyomoModel", "SmpsModel", "evaluate", "frontier", "solve"),
     "cylinders.dicts": ("excess_hub", "excess_lagrangian_spoke"),
     "cylinders.extension": ("ExcessProbabilityExtension",),
-    "errors": ("InputError",),
-    "model.indicator": ("add_excess_probability", "excess_scenario_creator"),
-    "report.result_json": ("read_result",),
-    "results": ("Frontier", "FrontierPoint", "Result"),
+    "base.errors": ("InputError",),
+    "inputs.indicator": ("add_excess_probability", "excess_scenario_creator"),
+    "base.result_json": ("read_result",),
+    "base.results": ("Frontier", "FrontierPoint", "Result"),
     # What generic_cylinders and the MMW interval look for in a model module.
     "cylinders.hooks": (
         "get_mpisppy_helper_object",

@@ -7,16 +7,16 @@ from typing import Any, cast
 
 from mpisppy import MPI
 
-from .errors import InputError
-from .model.pyomo_source import PyomoSource
-from .model.smps_source import SmpsSource
-from .model.source import Source, own_share
-from .options import Command, Options
-from .paths import require_writable
-from .results import Frontier, Result
-from .search.problem import collectively
-from .smps import read_smps
-from .stop import Stop
+from .base.collective import collectively
+from .base.errors import InputError
+from .base.options import Command, Options
+from .base.paths import require_writable
+from .base.results import Frontier, Result
+from .base.stop import Stop
+from .inputs.pyomo_source import PyomoSource
+from .inputs.smps import read_smps
+from .inputs.smps_source import SmpsSource
+from .inputs.source import Source, own_share
 from .tasks.job import run_job
 from .tasks.session import Session
 

@@ -3,10 +3,10 @@
 import runpy
 import sys
 
+from .base.errors import InputError
+from .base.stop import PROCESS_STOP
 from .cylinders.failure import report_failure
-from .errors import InputError
-from .stop import PROCESS_STOP
-from .usage import USAGE
+from .cylinders.usage import USAGE
 
 _COMMANDS = {"solve": [], "frontier": ["--excess-frontier"], "evaluate": ["--excess-evaluate"]}
 _RENAMED = {"--module-name": "--excess-module-name", "--smps-dir": "--excess-smps-dir"}

@@ -10,10 +10,10 @@ import numpy as np
 from gurobipy import GRB
 from scipy import sparse
 
-from mpisppy_excessprob.options import Options
-from mpisppy_excessprob.risk import tie_margin
-from mpisppy_excessprob.scenario import Program, Scenario
-from mpisppy_excessprob.stop import Stop
+from mpisppy_excessprob.base.options import Options
+from mpisppy_excessprob.base.scenario import Program, Scenario
+from mpisppy_excessprob.base.stop import Stop
+from mpisppy_excessprob.risk.ties import tie_margin
 from mpisppy_excessprob.tasks.session import Session
 
 FIRST_STAGES = ("binary", "integer", "continuous", "mixed")

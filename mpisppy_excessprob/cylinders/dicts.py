@@ -7,10 +7,10 @@ from typing import Any
 from mpisppy import haveMPI
 
 from ..api import PyomoModel, SmpsModel, source_of
-from ..errors import InputError
-from ..options import Options
-from ..paths import require_writable
-from ..stop import Stop
+from ..base.errors import InputError
+from ..base.options import Options
+from ..base.paths import require_writable
+from ..base.stop import Stop
 from .scenarios import CompiledScenarios, Job
 
 

@@ -5,15 +5,16 @@ from typing import Any, NoReturn
 
 from mpisppy import MPI, global_toc
 
-from ..errors import InputError
-from ..model.indicator import add_indicator
-from ..model.pyomo_source import create_scenario
-from ..model.smps_source import SmpsSource
-from ..model.source import Source
-from ..options import Options
+from ..base.errors import InputError
+from ..base.options import Options
+from ..base.results import Frontier, Result
+from ..base.stop import Stop
+from ..inputs.indicator import add_indicator
+from ..inputs.pyomo_source import create_scenario
+from ..inputs.smps_source import SmpsSource
+from ..inputs.source import Source
 from ..report.outputs import Outputs
-from ..results import Frontier, Result
-from ..stop import Stop
+from ..risk.preference import Risk
 from . import mmw
 from .failure import FAILURE, NO_SOLUTION
 from .flags import as_flag, command_of, given
@@ -53,7 +54,7 @@ class Driver:
     def big_m_scenario(self, name: str, fallback_m: Any = None, **keywords: Any) -> Any:
         assert self.threshold is not None
         scenario = create_scenario(self.model.scenario_creator, name, keywords)
-        risk = self.options.risk(self.threshold)
+        risk = Risk.of(self.options, self.threshold)
         add_indicator(scenario, name, risk, self.options.big_m, fallback_m)
         return scenario
 

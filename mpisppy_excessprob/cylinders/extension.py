@@ -7,12 +7,12 @@ from mpisppy import MPI, global_toc
 from mpisppy.extensions.extension import Extension, MultiExtension
 from mpisppy.utils import sputils
 
-from ..errors import InputError
-from ..model.indicator import add_indicator, excess_scenario_creator, indicated
-from ..options import Options
-from ..results import Result
-from ..risk import Risk
-from ..stop import Stop
+from ..base.errors import InputError
+from ..base.options import Options
+from ..base.results import Result
+from ..base.stop import Stop
+from ..inputs.indicator import add_indicator, excess_scenario_creator, indicated
+from ..risk.preference import Risk
 from .failure import end_job_on_errors
 from .stock_result import opt_result, original_models, wheel_result
 

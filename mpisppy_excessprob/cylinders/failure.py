@@ -6,7 +6,7 @@ import time
 import traceback
 from types import TracebackType
 
-from ..errors import InputError, SolverFailure
+from ..base.errors import InputError, SolverFailure
 
 BAD_INPUT, NO_SOLUTION, FAILURE = 2, 3, 1
 

@@ -9,8 +9,8 @@ from mpisppy.generic.parsing import add_decomp_args
 from mpisppy.utils import sputils
 from mpisppy.utils.config import Config
 
-from ..errors import InputError
-from ..options import Command, Options
+from ..base.errors import InputError
+from ..base.options import Command, Options
 
 
 class Flag(NamedTuple):

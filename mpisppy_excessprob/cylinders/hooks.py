@@ -9,36 +9,17 @@ from typing import Any
 
 from mpisppy import MPI
 
-from ..errors import InputError
-from ..stop import PROCESS_STOP
-from ..text import read_text
-from ..usage import USAGE
+from ..base.errors import InputError
+from ..base.stop import PROCESS_STOP
+from ..base.text import read_text
 from . import flags
-from .driver import EF_HOOKS, Driver
+from .choice import driver_class, refuse_other_objectives
+from .driver import Driver
 from .failure import BAD_INPUT, end_job_on_errors
 from .ranks import check_launcher
 from .search_driver import SearchDriver
-from .stock_ef_driver import StockEfDriver
-from .stock_hub_driver import StockHubDriver
+from .usage import USAGE
 from .user_model import load_module, open_model
-
-_EF_FLAGS = {"tee_EF", "solver_log_dir", "cc_indicator_var", "cc_alpha"}
-_MORE_THAN_ONE_SOLVE = {
-    f"excess_{name}"
-    for name in (
-        "frontier",
-        "evaluate",
-        "threshold_quantile",
-        "checkpoint",
-        "compare",
-        "fresh_scenarios",
-    )
-}
-_WRONG_OBJECTIVE = {
-    "cvar": "CVaR on top of the indicator is neither objective; choose one",
-    "admm": "ADMM's subproblems are not scenarios, so they have no excess probability",
-    "stoch_admm": "ADMM splits each scenario's cost, which the indicator needs whole",
-}
 
 
 @dataclass
@@ -73,15 +54,12 @@ def inparser_adder(cfg: Any) -> None:
 
 
 def get_mpisppy_helper_object(cfg: Any) -> Driver:
-    given = flags.given(cfg)
-    for flag, reason in _WRONG_OBJECTIVE.items():
-        if flag in given:
-            raise InputError(f"{flags.as_flag(flag)}: {reason}")
+    refuse_other_objectives(cfg)
     options = flags.options_of(cfg)
     if options.time_limit is not None:
         PROCESS_STOP.deadline = PROCESS_STOP.started + options.time_limit
     model, source = open_model(cfg, _run.module)
-    driver = _driver_class(cfg, model)(cfg, model, source, options, PROCESS_STOP)
+    driver = driver_class(cfg, model)(cfg, model, source, options, PROCESS_STOP)
     driver.prepare()
     _run.driver = driver
     if isinstance(driver, SearchDriver) and not driver.needs_wheel:
@@ -104,17 +82,6 @@ def scenario_creator(scenario_name: str, **keywords: Any) -> Any:
 
 def scenario_denouement(rank: int, scenario_name: str, scenario: Any) -> None:
     """The model's own is for the scenarios that were optimised on, not for MMW's samples."""
-
-
-def _driver_class(cfg: Any, model: Any) -> type[SearchDriver | StockHubDriver | StockEfDriver]:
-    given = flags.given(cfg)
-    if not cfg.EF:
-        return StockHubDriver if cfg.excess_stock_hub else SearchDriver
-    is_wanted = (
-        cfg.excess_stock_hub or given & _EF_FLAGS or any(hasattr(model, h) for h in EF_HOOKS)
-    )
-    is_one_solve = cfg.excess_mean_weight != 0 and not given & _MORE_THAN_ONE_SOLVE
-    return StockEfDriver if is_wanted and is_one_solve else SearchDriver
 
 
 def _driver() -> Driver:

@@ -7,8 +7,8 @@ from mpisppy.cylinders.spoke import Spoke
 from mpisppy.cylinders.spwindow import Field
 from mpisppy.utils.rank_apportionment import cylinder_bases
 
-from ..errors import InputError
-from ..results import Frontier, Result
+from ..base.errors import InputError
+from ..base.results import Frontier, Result
 from ..search.dispatch import Dispatcher, Receiver
 from ..tasks.job import run_job
 from .host import import_quietly

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from mpisppy.generic.mmw import do_mmw, mmw_requested
 
-from ..errors import InputError
-from ..results import Result
+from ..base.errors import InputError
+from ..base.results import Result
 
 FLAGS = frozenset({"mmw_num_batches", "mmw_batch_size", "mmw_start", "mmw_xhat_input_file_name"})
 

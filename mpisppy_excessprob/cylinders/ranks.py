@@ -6,7 +6,7 @@ from typing import Any
 from mpisppy import MPI, haveMPI
 from mpisppy.utils.rank_apportionment import apportion_ranks
 
-from ..errors import InputError
+from ..base.errors import InputError
 
 _LAUNCHED_RANKS = (
     "OMPI_COMM_WORLD_SIZE",

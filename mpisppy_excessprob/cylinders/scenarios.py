@@ -8,11 +8,11 @@ import numpy as np
 from mpisppy import MPI
 from mpisppy.spbase import SPBase
 
-from ..errors import InputError
-from ..model.source import Source, own_share
-from ..options import Command, Options
-from ..results import Frontier, Result
-from ..stop import Stop
+from ..base.errors import InputError
+from ..base.options import Command, Options
+from ..base.results import Frontier, Result
+from ..base.stop import Stop
+from ..inputs.source import Source, own_share
 from ..tasks.session import Session
 from .failure import end_job_on_errors
 

@@ -7,8 +7,8 @@ from mpisppy import MPI, global_toc, haveMPI
 from mpisppy.generic.decomp import _write_solutions
 from mpisppy.utils import cfg_vanilla
 
-from ..errors import InputError
-from ..model.smps_source import SmpsSource
+from ..base.errors import InputError
+from ..inputs.smps_source import SmpsSource
 from ..solvers import open_backend
 from . import flags, mmw
 from .dicts import hub_dict, spoke_dict

@@ -6,13 +6,14 @@ from typing import Any, NoReturn
 
 from mpisppy import MPI, global_toc
 
-from ..errors import InputError
-from ..model.source import own_share
+from ..base.errors import InputError
+from ..inputs.source import own_share
+from ..inputs.xhat import read_first_stage
+from ..risk.preference import Risk
 from ..search.extensive import big_m_from_objective
 from ..solvers import open_backend
 from ..tasks.session import Session
 from ..tasks.solve import solve
-from ..xhat import read_first_stage
 from .driver import Driver
 from .flags import host_flag_names
 
@@ -90,7 +91,7 @@ class StockDriver(Driver):
         if self._objective_m is None:
             session = self.session(None)
             assert self.threshold is not None
-            context, goal = session.context, session.goal(self.options.risk(self.threshold))
+            context, goal = session.context, session.goal(Risk.of(self.options, self.threshold))
             context.aim(goal)
             with self.stop.overtime():
                 session.search.ladder.heuristics.start()

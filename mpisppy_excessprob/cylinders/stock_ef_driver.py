@@ -9,7 +9,7 @@ from mpisppy import MPI
 from mpisppy.extensions.extension import EFExtension
 from mpisppy.utils import sputils
 
-from ..errors import InputError
+from ..base.errors import InputError
 from ..solvers.generic import pyomo_option_names
 from .stock_driver import StockDriver
 from .stock_result import opt_result, original_models

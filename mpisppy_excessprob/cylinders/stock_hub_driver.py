@@ -10,10 +10,10 @@ import numpy as np
 from mpisppy import MPI, global_toc, haveMPI
 from mpisppy.generic.decomp import _write_solutions
 
-from ..errors import InputError
-from ..results import Result
+from ..base.errors import InputError
+from ..base.results import Result
+from ..base.stop import Stop
 from ..solvers import Request, family
-from ..stop import Stop
 from ..tasks.session import Session
 from .driver import SOLUTION_FLAGS
 from .host import SPOKE_MODULES, import_quietly

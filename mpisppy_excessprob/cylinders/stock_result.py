@@ -10,16 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError
-from ..model.indicator import indicated
-from ..options import Options
-from ..results import Result, Status
+from ..base.arrays import Floats
+from ..base.collective import gather
+from ..base.errors import InputError
+from ..base.options import Options
+from ..base.results import Result, Status
+from ..base.stop import Stop
+from ..inputs.indicator import indicated
 from ..search.algorithm import Answer
 from ..search.evaluation import Point
 from ..search.goal import SOLVER_NOISE, noise
-from ..search.problem import gather
-from ..stop import Stop
 from ..tasks.points import given_first_stage
 from ..tasks.session import Session
 from ..tasks.solve import as_result

@@ -9,10 +9,10 @@ from typing import Any
 from mpisppy.generic.parsing import name_lists
 
 from ..api import SmpsModel, source_of
-from ..errors import InputError
-from ..model.pyomo_source import PyomoSource
-from ..model.smps_source import SmpsSource
-from ..model.source import Source
+from ..base.errors import InputError
+from ..inputs.pyomo_source import PyomoSource
+from ..inputs.smps_source import SmpsSource
+from ..inputs.source import Source
 from .flags import given
 
 _REQUIRED = ("scenario_creator", "scenario_names_creator", "kw_creator")

@@ -6,7 +6,7 @@ import numpy as np
 from mpisppy.cylinders.spwindow import Field
 from mpisppy.extensions.extension import Extension
 
-from ..arrays import Floats
+from ..base.arrays import Floats
 from ..search.allowance import Allowance
 from ..tasks.session import Session
 

@@ -4,10 +4,8 @@ import csv
 import io
 from pathlib import Path
 
-from ..results import Frontier
-from .result_json import write_whole
-
-COLUMNS = ("mean", "excess_probability", "supported", "proved", "weight_from", "weight_to")
+from ..base.paths import write_whole
+from ..base.results import COLUMNS, Frontier
 
 
 def write_csv(frontier: Frontier, path: str | Path) -> None:

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..results import relative_gap
+from ..base.results import relative_gap
 
 _HEADER = (
     f"{'Nodes':>8} {'Open':>7}  {'Best Bound':>15} {'Best Incumbent':>15} "

@@ -4,12 +4,12 @@ import os
 import sys
 from dataclasses import dataclass
 
-from ..errors import InputError
-from ..paths import require_writable
-from ..results import Frontier, Result
+from ..base.errors import InputError
+from ..base.paths import require_writable
+from ..base.result_json import write_json
+from ..base.results import Frontier, Result
 from .frontier_csv import write_csv
 from .plots import check_plot_path, plot_distribution, plot_frontier
-from .result_json import write_json
 from .summary import frontier_table, summarize
 
 

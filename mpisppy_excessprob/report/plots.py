@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError
-from ..results import Frontier, FrontierPoint, Result
-from ..risk import exceeds
+from ..base.arrays import Floats
+from ..base.errors import InputError
+from ..base.results import Frontier, FrontierPoint, Result
+from ..risk.ties import exceeds
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -2,7 +2,7 @@
 
 import math
 
-from ..results import Alternative, Comparison, Frontier, FrontierPoint, OutOfSample, Result
+from ..base.results import Alternative, Comparison, Frontier, FrontierPoint, OutOfSample, Result
 
 MOST_VARIABLES = 12
 # Solvers return values of this size for zero.

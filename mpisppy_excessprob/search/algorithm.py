@@ -5,9 +5,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
-from ..errors import SolverFailure
-from ..results import Status
-from ..stop import Stopped
+from ..base.errors import SolverFailure
+from ..base.results import Status
+from ..base.stop import Stopped
 from . import branching
 from .context import Context
 from .evaluation import Point

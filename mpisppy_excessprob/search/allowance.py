@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from ..stop import Stop
+from ..base.stop import Stop
 
 
 class Allowance:

@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..linear import relaxation
+from ..base.arrays import Floats, Ints
 from ..solvers import Model, Outcome
+from ..solvers.linear import relaxation
 from .context import Context
 from .first_stage import INTEGRALITY
 from .node import DirectionSplit, Node

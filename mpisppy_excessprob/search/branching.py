@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Bools, Floats
+from ..base.arrays import Bools, Floats
 from .context import Context
 from .cut_master import Estimate
 from .first_stage import INTEGRALITY

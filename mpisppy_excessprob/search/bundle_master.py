@@ -6,7 +6,7 @@ import numpy as np
 import piqp
 from scipy import sparse
 
-from ..arrays import Floats, Ints
+from ..base.arrays import Floats, Ints
 from .subproblem import Ray
 
 

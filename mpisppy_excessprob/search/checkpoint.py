@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..base.errors import InputError
 from .algorithm import Answer, Search
 from .evaluation import Point, Record
 from .goal import Goal

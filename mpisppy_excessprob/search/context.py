@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Bools, Floats
+from ..base.arrays import Bools, Floats
 from ..solvers import Request, Solver
 from .columns import ColumnPool
 from .cut_pool import CutPool

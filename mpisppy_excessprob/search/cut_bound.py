@@ -2,7 +2,7 @@
 
 import math
 
-from ..arrays import Bools, Floats
+from ..base.arrays import Bools, Floats
 from .context import Context
 from .cut_master import CutMaster, Estimate
 from .first_stage import INTEGRALITY

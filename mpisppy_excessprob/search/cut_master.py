@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Bools, Floats, Ints
-from ..scenario import Program
+from ..base.arrays import Bools, Floats, Ints
+from ..base.scenario import Program
 from ..solvers import Model, Outcome
 from .context import Context
 from .cut_pool import least_over_box

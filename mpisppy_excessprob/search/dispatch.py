@@ -8,10 +8,10 @@ import time
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..arrays import Floats
-from ..errors import SolverFailure
-from ..results import Status
-from ..stop import Stopped
+from ..base.arrays import Floats
+from ..base.errors import SolverFailure
+from ..base.results import Status
+from ..base.stop import Stopped
 from .algorithm import Search
 from .evaluation import Point
 from .extensive import Unbounded

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..risk import SAME_PROBABILITY
-from .cache import Cache
+from ..base.arrays import Floats, Ints
+from ..base.cache import Cache
+from ..risk.ties import SAME_PROBABILITY
 from .cut_pool import CutPool
 from .goal import Goal
 from .problem import Problem

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats
-from ..big_m import with_margin
-from ..errors import LicenceError
-from ..linear import with_integers_fixed
-from ..scenario import Program
+from ..base.arrays import Floats
+from ..base.errors import LicenceError
+from ..base.scenario import Program
+from ..base.stop import Stopped
 from ..solvers import Outcome, Request, Solution, Solver
-from ..stop import Stopped
+from ..solvers.big_m import with_margin
+from ..solvers.linear import with_integers_fixed
 from .allowance import Allowance
 from .context import Context
 from .cut_master import LIMIT_ROW_SCALE

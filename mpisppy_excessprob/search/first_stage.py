@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, Ints
-from ..linear import activity_range, first_stage_rows, tightened_bounds
-from ..scenario import Program
+from ..base.arrays import Floats, Ints
+from ..base.scenario import Program
 from ..solvers import Solver
+from ..solvers.linear import activity_range, first_stage_rows, tightened_bounds
 
 INTEGRALITY = 1e-6
 _MOST_TENDERS = 64

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..arrays import Bools, Floats
-from ..risk import SAME_PROBABILITY
+from ..base.arrays import Bools, Floats
+from ..risk.ties import SAME_PROBABILITY
 
 # Differences below this, relative to max(1, |cost|), are rounding.
 ROUNDING = 1e-9

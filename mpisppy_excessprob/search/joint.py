@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Bools, Floats
-from ..linear import first_stage_rows
-from ..scenario import Program
+from ..base.arrays import Bools, Floats
+from ..base.scenario import Program
 from ..solvers import Model, Solver
+from ..solvers.linear import first_stage_rows
 from .first_stage import FirstStage
 
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ..arrays import Bools
-from ..errors import SolverFailure
+from ..base.arrays import Bools
+from ..base.errors import SolverFailure
+from ..base.stop import Stopped
 from ..solvers import Request
-from ..stop import Stopped
 from . import branching
 from .allowance import Allowance, OptionalRung
 from .box_bound import BoxBound

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats
-from ..stop import Stopped
+from ..base.arrays import Bools, Floats
+from ..base.stop import Stopped
 from . import bundle_master
 from .bundle_master import Planes
 from .columns import best_of_each

@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 
-from ..arrays import Floats
+from ..base.arrays import Floats
 from .context import Context
 from .evaluation import LP, NewCuts, Point, Record
 from .lattice import integer_points

@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Bools, Floats
-from ..errors import SolverFailure
-from ..linear import relaxation
-from ..scenario import Program
+from ..base.arrays import Bools, Floats
+from ..base.errors import SolverFailure
+from ..base.scenario import Program
 from ..solvers import Model, Outcome
+from ..solvers.linear import relaxation
 from .context import Context
 from .goal import Goal, noise
 from .joint import join

@@ -2,22 +2,22 @@
 
 import hashlib
 import math
-import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..errors import InputError
-from ..risk import Risk, tie_margin
-from ..scenario import Program, Scenario
+from ..base.arrays import Floats, Ints
+from ..base.collective import gather
+from ..base.errors import InputError
+from ..base.scenario import Program, Scenario
+from ..risk.preference import Risk
+from ..risk.ties import tie_margin
 from ..solvers import Solver
 from .first_stage import FirstStage, FirstStageFacts
 from .goal import Goal, probability_unit
 
-Item = TypeVar("Item")
 _PROBABILITY_SUM_TOLERANCE = 5e-3
 _VECTORS = ("cost", "row_lower", "row_upper", "lower", "upper", "integer")
 
@@ -75,25 +75,6 @@ class _Summary(NamedTuple):
     nonzeros: int
     cost_range: tuple[float, float] | None
     digest: bytes
-
-
-def gather(comm: Any, item: Any) -> list[Any]:
-    """Every rank's item, on every rank. mpi-sppy's mock communicator has no allgather."""
-    return [item] if comm is None or comm.size == 1 else comm.allgather(item)
-
-
-def collectively(comm: Any, work: Callable[[], Item]) -> Item:
-    """Do each rank's work. Where one rank fails they all raise, so that none is left waiting."""
-    try:
-        item = work()
-    except Exception as error:
-        text = "".join(traceback.format_exception_only(error))
-        gather(comm, error if isinstance(error, InputError) else RuntimeError(text))
-        raise
-    for failure in gather(comm, None):
-        if failure is not None:
-            raise failure
-    return item
 
 
 def assemble(

@@ -8,8 +8,8 @@ import math
 import time
 from collections.abc import Callable
 
-from ..errors import SolverFailure
-from ..stop import Stopped
+from ..base.errors import SolverFailure
+from ..base.stop import Stopped
 from .context import Context
 from .extensive import ExtensiveForm
 from .ladder import Ladder

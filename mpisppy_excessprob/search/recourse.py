@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats
-from ..linear import first_stage_rows, recourse_part, relaxation, with_rows
-from ..scenario import Program
+from ..base.arrays import Floats
+from ..base.cache import Cache
+from ..base.scenario import Program
 from ..solvers import Model, Outcome, Request, Solution, Solver
-from .cache import Cache
+from ..solvers.linear import first_stage_rows, recourse_part, relaxation, with_rows
 from .goal import SOLVER_NOISE, noise
 
 _CACHED_NONZEROS = 4_000_000

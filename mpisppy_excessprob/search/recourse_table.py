@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..scenario import Program
-from .cache import Cache
+from ..base.arrays import Floats, Ints
+from ..base.cache import Cache
+from ..base.scenario import Program
 from .first_stage import FirstStage
 from .lattice import integer_points
 

@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Bools, Floats
-from ..big_m import derive_big_m
-from ..linear import relaxation, with_integers_fixed
-from ..scenario import Program
+from ..base.arrays import Bools, Floats
+from ..base.cache import Cache
+from ..base.collective import gather
+from ..base.scenario import Program
 from ..solvers import Model, Outcome, Request, Solver
-from .cache import Cache
+from ..solvers.big_m import derive_big_m
+from ..solvers.linear import relaxation, with_integers_fixed
 from .groups import Groups
 from .joint import Joint
-from .problem import Problem, gather
+from .problem import Problem
 from .recourse import Recourse, Relaxed
 from .recourse_table import Block, Tabulator
 from .subproblem import Priced, Prices, Subproblem

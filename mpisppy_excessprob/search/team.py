@@ -7,10 +7,10 @@ import traceback
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
-from ..errors import InputError, SolverFailure
-from ..results import Status
+from ..base.errors import InputError, SolverFailure
+from ..base.results import Status
+from ..base.stop import Stopped
 from ..solvers import Solver
-from ..stop import Stopped
 from .problem import Problem
 
 _COMMAND, _REPLY, _ABORT = 1, 2, 3

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from ..errors import InputError
+from ..base.errors import InputError
 from .engine import Backend, Outcome, Request, Solution
 from .highs import HighsBackend
 from .model import Model, Solver

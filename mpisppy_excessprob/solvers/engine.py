@@ -7,9 +7,9 @@ from typing import NamedTuple, Protocol
 
 from scipy import sparse
 
-from ..arrays import Floats, Ints
-from ..scenario import Program
-from ..stop import Stop
+from ..base.arrays import Floats, Ints
+from ..base.scenario import Program
+from ..base.stop import Stop
 
 
 class Outcome(Enum):

@@ -12,10 +12,10 @@ from pyomo.common.log import LoggingIntercept
 from pyomo.core.expr import LinearExpression
 from pyomo.opt import TerminationCondition
 
-from ..arrays import Floats
-from ..errors import InputError, LicenceError
-from ..scenario import Program
-from ..stop import Stop
+from ..base.arrays import Floats
+from ..base.errors import InputError, LicenceError
+from ..base.scenario import Program
+from ..base.stop import Stop
 from .engine import Outcome, Request, Solution
 from .state import ProgramState
 

@@ -9,10 +9,10 @@ import numpy as np
 from gurobipy import GRB
 from scipy import sparse
 
-from ..arrays import Floats, Ints
-from ..errors import InputError, LicenceError
-from ..scenario import Program
-from ..stop import Stop
+from ..base.arrays import Floats, Ints
+from ..base.errors import InputError, LicenceError
+from ..base.scenario import Program
+from ..base.stop import Stop
 from .engine import Outcome, Request, Solution, Watcher
 
 _OUTCOMES = {

@@ -8,10 +8,10 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, Ints
-from ..errors import InputError
-from ..scenario import Program
-from ..stop import Stop
+from ..base.arrays import Floats, Ints
+from ..base.errors import InputError
+from ..base.scenario import Program
+from ..base.stop import Stop
 from .engine import Outcome, Request, Solution, Watcher
 
 _Status = highspy.HighsModelStatus

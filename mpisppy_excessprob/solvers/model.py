@@ -12,10 +12,10 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, Ints
-from ..errors import SolverFailure
-from ..scenario import Program
-from ..stop import Stop, Stopped
+from ..base.arrays import Floats, Ints
+from ..base.errors import SolverFailure
+from ..base.scenario import Program
+from ..base.stop import Stop, Stopped
 from .engine import Backend, Outcome, Request, Solution, Watch
 from .highs import write_mps
 from .state import ProgramState

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, Ints
-from ..scenario import Program
+from ..base.arrays import Floats, Ints
+from ..base.scenario import Program
 
 
 class ProgramState:

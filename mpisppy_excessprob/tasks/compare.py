@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import SolverFailure
+from ..base.arrays import Floats
+from ..base.errors import SolverFailure
+from ..base.results import Alternative, Comparison
+from ..base.scenario import Program
+from ..base.stop import Stopped
 from ..report.log import Log
-from ..results import Alternative, Comparison
-from ..risk import Risk
-from ..scenario import Program
+from ..risk.preference import Risk
 from ..search.evaluation import Point
 from ..solvers import Model, Outcome, Request
-from ..stop import Stopped
 from .points import measures
 from .searching import minimize, risk_neutral
 from .session import Session

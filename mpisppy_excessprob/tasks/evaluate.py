@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import SolverFailure
-from ..results import Result, Status
-from ..risk import SAME_PROBABILITY
+from ..base.arrays import Floats
+from ..base.errors import SolverFailure
+from ..base.results import Result, Status
+from ..base.stop import Stopped
+from ..risk.preference import Risk
+from ..risk.statistics import quantile
+from ..risk.ties import SAME_PROBABILITY
 from ..search.evaluation import Point
-from ..statistics import quantile
-from ..stop import Stopped
 from .points import given_first_stage, risk_fields, solution_fields, why_infeasible
 from .session import Session
 
@@ -48,7 +49,7 @@ def evaluate(session: Session, x: Floats | None = None) -> Result:
         assert options.threshold_quantile is not None
         values, level = session.in_model_units(costs), options.threshold_quantile
         threshold = quantile(values, problem.probabilities, level, problem.maximize)
-    risk = options.risk(threshold)
+    risk = Risk.of(options, threshold)
     solution = solution_fields(session, risk, Point(x, costs))
     is_over = solution["excess_probability"] > session.goal(risk).max_prob + SAME_PROBABILITY
     text = f"the probability is above the limit of {risk.max_prob}" if is_over else ""

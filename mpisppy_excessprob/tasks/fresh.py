@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
-from ..model.source import Source, own_share
-from ..report.result_json import read_result
-from ..results import Result
-from ..search.problem import collectively, gather
-from ..statistics import estimate
+from ..base.collective import collectively, gather
+from ..base.errors import InputError
+from ..base.result_json import read_result
+from ..base.results import Result
+from ..inputs.source import Source, own_share
+from ..risk.statistics import estimate
 from .evaluate import evaluate
 from .session import Session
 

@@ -3,18 +3,19 @@
 import math
 from dataclasses import dataclass, replace
 
+from ..base.results import Frontier, FrontierPoint
 from ..report.log import Log
-from ..results import Frontier, FrontierPoint
-from ..risk import SAME_PROBABILITY, Risk
+from ..risk.preference import Risk
+from ..risk.ties import SAME_PROBABILITY
 from ..search.algorithm import Answer
 from ..search.evaluation import Point
 from ..search.goal import SOLVER_NOISE, Goal, noise
-from ..tradeoff.complete import trace_complete
-from ..tradeoff.geometry import efficient, weight_ranges
-from ..tradeoff.supported import trace_supported
 from .points import check_big_m
 from .searching import explain, find_threshold, minimize, pure_risk, searching
 from .session import Session
+from .tradeoff.complete import trace_complete
+from .tradeoff.geometry import efficient, weight_ranges
+from .tradeoff.supported import trace_supported
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-from ..model.source import Source
-from ..options import Command
-from ..results import Frontier, Result
+from ..base.options import Command
+from ..base.results import Frontier, Result
+from ..inputs.source import Source
 from .evaluate import evaluate
 from .fresh import fresh_session, with_fresh_estimates
 from .frontier import frontier

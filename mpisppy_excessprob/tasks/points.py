@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..big_m import with_margin
-from ..errors import SolverFailure
-from ..risk import Risk
+from ..base.arrays import Floats
+from ..base.errors import SolverFailure
+from ..base.stop import Stopped
+from ..inputs.xhat import first_stage_vector, read_first_stage
+from ..risk.preference import Risk
+from ..risk.statistics import describe
 from ..search.evaluation import Point
 from ..search.extensive import derived_big_m
-from ..statistics import describe
-from ..stop import Stopped
-from ..xhat import first_stage_vector, read_first_stage
+from ..solvers.big_m import with_margin
 from .session import Session
 
 # Files hold rounded numbers, and solvers' own answers are no more exact than this.

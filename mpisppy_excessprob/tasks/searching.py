@@ -7,16 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import SolverFailure
-from ..options import Command
+from ..base.errors import SolverFailure
+from ..base.options import Command
+from ..base.stop import Stopped
 from ..report.log import Log, Progress
-from ..risk import Risk
+from ..risk.preference import Risk
+from ..risk.statistics import quantile
 from ..search.algorithm import Answer
 from ..search.checkpoint import Checkpoint
 from ..search.goal import Goal
 from ..solvers import Request
-from ..statistics import quantile
-from ..stop import Stopped
 from .points import given_first_stage, why_infeasible
 from .session import Session
 
@@ -35,7 +35,7 @@ def searching(session: Session, command: Command) -> Iterator[Log]:
     checkpoint = None
     if options.checkpoint is not None:
         objective = {name: getattr(options, name) for name in _OBJECTIVE}
-        objective["weight"] = options.risk(0.0).weight
+        objective["weight"] = options.risk_weight
         objective["command"] = command
         # Only there can a wrong M have entered the bounds.
         objective["big_m"] = options.big_m if options.method == "extensive" else None

@@ -7,10 +7,11 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from ..arrays import Floats
-from ..options import Options
-from ..risk import Risk
-from ..scenario import Scenario
+from ..base.arrays import Floats
+from ..base.options import Options
+from ..base.scenario import Scenario
+from ..base.stop import Stop
+from ..risk.preference import Risk
 from ..search.algorithm import Search
 from ..search.context import RUNGS, Context, Settings
 from ..search.goal import Goal
@@ -19,7 +20,6 @@ from ..search.problem import assemble
 from ..search.share import Share
 from ..search.team import Team
 from ..solvers import Solver, open_backend
-from ..stop import Stop
 
 Outcome = TypeVar("Outcome")
 _ACCOUNTS = ("subproblems", "master", "evaluation", "communication")

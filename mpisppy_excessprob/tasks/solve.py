@@ -3,9 +3,10 @@
 import math
 from dataclasses import replace
 
+from ..base.results import Result, relative_gap
 from ..report.log import Log
-from ..results import Result, relative_gap
-from ..risk import SAME_PROBABILITY, Risk
+from ..risk.preference import Risk
+from ..risk.ties import SAME_PROBABILITY
 from ..search.algorithm import Answer
 from .compare import compare
 from .points import risk_fields, solution_fields
@@ -26,7 +27,7 @@ def solve(session: Session) -> Result:
         threshold = find_threshold(session, log)
         if isinstance(threshold, Answer):
             return _without_threshold(session, threshold)
-        risk = session.options.risk(threshold)
+        risk = Risk.of(session.options, threshold)
         if risk.mean_weight == 0:
             answer = _least_risk_then_best_mean(session, log, risk)
         else:

@@ -7,16 +7,13 @@ import os
 import subprocess
 import sys
 from dataclasses import fields, replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-from mpisppy_excessprob.errors import InputError
-from mpisppy_excessprob.report.frontier_csv import write_csv
-from mpisppy_excessprob.report.result_json import read_result, write_json
-from mpisppy_excessprob.report.summary import frontier_table, summarize
-from mpisppy_excessprob.results import (
+from mpisppy_excessprob.base.errors import InputError
+from mpisppy_excessprob.base.result_json import read_result, write_json
+from mpisppy_excessprob.base.results import (
     Alternative,
     Comparison,
     Frontier,
@@ -25,6 +22,8 @@ from mpisppy_excessprob.results import (
     Result,
     Statistics,
 )
+from mpisppy_excessprob.report.frontier_csv import write_csv
+from mpisppy_excessprob.report.summary import frontier_table, summarize
 
 RESULT = Result(
     status="time_limit",
@@ -137,13 +136,12 @@ def test_other_json_is_refused(text, cause, tmp_path):
 
 
 def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
-    def fill_the_disk(path, content):
-        path.write_text("half")
+    def fill_the_disk(descriptor):
         raise OSError(28, "No space left on device")
 
     path = tmp_path / "result.json"
     write_json(RESULT, path)
-    monkeypatch.setattr(Path, "write_bytes", fill_the_disk)
+    monkeypatch.setattr("os.fsync", fill_the_disk)
     with pytest.raises(InputError, match="No space left"):
         write_json(FRONTIER, path)
     assert read_result(path) == RESULT
@@ -162,7 +160,7 @@ def test_links_and_permissions_survive(tmp_path):
 
 def test_json_follows_the_log_on_redirected_standard_output(tmp_path):
     script = (
-        "from mpisppy_excessprob.report.result_json import Result, write_json;"
+        "from mpisppy_excessprob.base.result_json import Result, write_json;"
         "print('log', flush=True); write_json(Result(status='unbounded'), '/dev/stdout')"
     )
     with open(tmp_path / "log", "w") as log:

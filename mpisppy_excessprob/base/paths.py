@@ -1,0 +1,65 @@
+"""Output files: checked before a long solve, and written whole or not at all."""
+
+import os
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+from .errors import InputError
+
+
+def require_writable(path: str | os.PathLike[str], flag: str, makes_folders: bool = False) -> None:
+    """Leaves nothing behind. `makes_folders` is for mpi-sppy's writers, which create theirs."""
+    target = Path(path)
+    try:
+        if target.is_dir():
+            raise InputError(f"{flag} {path} is a folder, not a file")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise InputError(f"{flag} {path} cannot be written: permission denied")
+        if target.exists() and not target.is_file():
+            return
+        folder = target.resolve().parent
+        while makes_folders and not folder.exists():
+            folder = folder.parent
+        with tempfile.TemporaryFile(dir=folder):
+            pass
+    except OSError as error:
+        raise InputError(f"{flag} {path} cannot be written: {error.strerror}") from None
+
+
+def write_whole(content: str | bytes, path: str | Path) -> None:
+    """Write a file so that a failure or a reader never finds half of it."""
+    path = Path(path)
+    data = content.encode() if isinstance(content, str) else content
+    try:
+        if _is_standard_output(path):
+            # Opening it again would truncate a log that the output is redirected to.
+            print(data.decode(errors="replace"), end="", flush=True)
+        elif path.exists() and not path.is_file():
+            path.write_bytes(data)
+        else:
+            _replace(Path(os.path.realpath(path)), data)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+
+def _is_standard_output(path: Path) -> bool:
+    try:
+        return os.path.samestat(path.stat(), os.fstat(sys.stdout.fileno()))
+    except OSError:  # no such file yet, or a stream with no descriptor, as in a notebook
+        return False
+
+
+def _replace(path: Path, content: bytes) -> None:
+    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        with draft.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if path.exists():
+            shutil.copymode(path, draft)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,134 @@
+"""What `solve`, `frontier` and `evaluate` return. All values are in the model's own sense."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal
+
+Status = Literal["optimal", "time_limit", "node_limit", "interrupted", "infeasible", "unbounded"]
+Sense = Literal["minimize", "maximize"]
+# The leading columns of a frontier as a table.
+COLUMNS = ("mean", "excess_probability", "supported", "proved", "weight_from", "weight_to")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Statistics:
+    """The distribution of the cost at one first stage. Maximisation mirrors each tail measure."""
+
+    expected_excess: float
+    standard_deviation: float
+    upper_semideviation: float
+    level: float
+    value_at_risk: float
+    conditional_value_at_risk: float
+    worst_case: float
+    exceeding: list[str]
+    on_threshold: list[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutOfSample:
+    """Estimates from scenarios that were not optimised on, with confidence intervals."""
+
+    scenarios: int
+    confidence: float
+    mean: float
+    mean_interval: tuple[float, float]
+    excess_probability: float
+    probability_interval: tuple[float, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Alternative:
+    """Another first stage, judged by the same objective."""
+
+    objective: float
+    mean: float
+    excess_probability: float
+    first_stage: dict[str, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison:
+    """What risk aversion cost and what it bought. `notes` says why an entry is None."""
+
+    risk_neutral: Alternative | None = None
+    expected_value: Alternative | None = None
+    wait_and_see: float | None = None
+    mean_given_up: float | None = None
+    probability_removed: float | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """The outcome of `solve` or `evaluate`. What is unknown is None."""
+
+    status: Status
+    objective: float | None = None
+    bound: float | None = None
+    rel_gap: float | None = None
+    mean: float | None = None
+    excess_probability: float | None = None
+    first_stage: dict[str, float] | None = None
+    scenario_values: dict[str, float] | None = None
+    nodes: int = 0
+    seconds: float = 0.0
+    message: str | None = None
+    # The status is `interrupted` because of a solver or of rounding, and not of a signal.
+    solver_trouble: bool = False
+    sense: Sense = "minimize"
+    threshold: float | None = None
+    weight: float = 0.0
+    mean_weight: float = 1.0
+    max_prob: float | None = None
+    tolerance: float = 1e-6
+    least_probability: float | None = None
+    probabilities: dict[str, float] = field(default_factory=dict)
+    statistics: Statistics | None = None
+    out_of_sample: OutOfSample | None = None
+    comparison: Comparison | None = None
+    # With 95% confidence, the optimality gap under the true distribution is at most this.
+    mmw_gap: float | None = None
+    time: dict[str, float] = field(default_factory=dict)
+    counts: dict[str, int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FrontierPoint:
+    """An efficient pair. `weight_range` is None if unsupported; its upper end is None for infinity.
+
+    `proved` is False where the run ended before the point was shown to be efficient.
+    """
+
+    mean: float
+    excess_probability: float
+    supported: bool
+    proved: bool
+    weight_range: tuple[float, float | None] | None
+    first_stage: dict[str, float]
+    scenario_values: dict[str, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Frontier:
+    """The outcome of `frontier`: its points, best mean first."""
+
+    status: Status
+    points: list[FrontierPoint]
+    nodes: int = 0
+    seconds: float = 0.0
+    message: str | None = None
+    solver_trouble: bool = False
+    sense: Sense = "minimize"
+    threshold: float | None = None
+    tolerance: float = 1e-6
+    probabilities: dict[str, float] = field(default_factory=dict)
+    time: dict[str, float] = field(default_factory=dict)
+    counts: dict[str, int] = field(default_factory=dict)
+
+
+def relative_gap(objective: float | None, bound: float | None) -> float | None:
+    """mpi-sppy's formula."""
+    if objective is None or bound is None or not math.isfinite(objective - bound):
+        return None
+    return abs(objective - bound) / max(1e-10, abs(objective), abs(bound))

@@ -1,0 +1,1 @@
+"""What users bring, as arrays: Pyomo scenarios, SMPS files and first stages."""

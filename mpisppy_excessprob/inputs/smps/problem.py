@@ -1,0 +1,116 @@
+"""The scenarios of an SMPS problem: listed, combined or sampled, and built on demand."""
+
+import math
+import re
+from decimal import Decimal
+from pathlib import Path
+
+import numpy as np
+
+from ...base.errors import InputError
+from ...base.scenario import Scenario
+from .builder import ProgramBuilder
+from .distributions import Continuous, Discrete, Outcome, Randomness
+from .limits import MAX_COMBINATIONS, MAX_SAMPLE
+
+_SAMPLE_STREAM, _FRESH_STREAM = 0, 1
+_GENERATED_NAME = re.compile(r"Scen([1-9][0-9]{0,17})")
+_HOW_TO_SAMPLE = "draw scenarios from it with --excess-sample N (and --seed)"
+
+
+class SmpsProblem:
+    """`count` scenarios over `column_names`, of which those of the first stage come first."""
+
+    def __init__(
+        self,
+        source: Path,
+        builder: ProgramBuilder,
+        randomness: Randomness,
+        sample: int | None,
+        seed: int,
+        warnings: list[str],
+    ) -> None:
+        self._source = source
+        self._builder = builder
+        self._factors = randomness.factors
+        self._discrete = [factor for factor in self._factors if isinstance(factor, Discrete)]
+        self._seed = seed
+        self.sampled = sample is not None
+        self.has_distribution = not randomness.listed_names
+        self.column_names = builder.column_names
+        self.warnings = warnings
+
+        is_list = not self.sampled and len(self._factors) == 1
+        self._listed_names = randomness.listed_names if is_list else []
+        self._listed_numbers = {name: index for index, name in enumerate(self._listed_names)}
+        self.count = sample or len(self._listed_names) or self._count_combinations()
+
+    def names(self, count: int | None = None, start: int = 0) -> list[str]:
+        """The names from position `start` on. Those of a sample go on past its end."""
+        if count is None:
+            count = max(self.count - start, 0)
+        stop = start + count
+        if start < 0 or not 0 <= count <= max(self.count, MAX_SAMPLE):
+            raise InputError(f"{self._source}: cannot name {count} scenarios from number {start}")
+        if stop > self.count and not self.sampled:
+            raise InputError(
+                f"{self._source}: has {self.count} scenarios, but numbers {start + 1} to {stop} "
+                f"are asked for; to have more, {_HOW_TO_SAMPLE}"
+            )
+        if self._listed_names:
+            return self._listed_names[start:stop]
+        return [f"Scen{index + 1}" for index in range(start, stop)]
+
+    def scenario(self, name: str) -> Scenario:
+        index = self._index(name)
+        if self.sampled:
+            return self._scenario(name, None, self._draw(_SAMPLE_STREAM, index))
+        outcomes, probability = [], 1.0
+        for factor in reversed(self._discrete):
+            index, choice = divmod(index, len(factor.outcomes))
+            outcomes.append(factor.outcomes[choice])
+            probability *= factor.probabilities[choice]
+        return self._scenario(name, probability, outcomes)
+
+    def fresh(self, index: int) -> Scenario:
+        """Draw number `index` of a stream that is independent of the sample."""
+        if not self.has_distribution:
+            raise InputError(f"{self._source}: lists scenarios, not a distribution to draw from")
+        if index < 0:
+            raise InputError(f"the number of a draw must not be negative, but is {index}")
+        return self._scenario(f"Fresh{index + 1}", None, self._draw(_FRESH_STREAM, index))
+
+    def _count_combinations(self) -> int:
+        for factor in self._factors:
+            if isinstance(factor, Continuous):
+                raise InputError(
+                    f"{self._source}, line {factor.line}: {factor.family} is a continuous "
+                    f"distribution; {_HOW_TO_SAMPLE}"
+                )
+        count = math.prod(len(factor.outcomes) for factor in self._discrete)
+        if count > MAX_COMBINATIONS:
+            shown = f"{count:,}" if count < 10**9 else f"{Decimal(count):.2g}"
+            raise InputError(
+                f"{self._source}: the distribution has {shown} combinations, above the limit of "
+                f"{MAX_COMBINATIONS:,}; {_HOW_TO_SAMPLE}"
+            )
+        return count
+
+    def _index(self, name: str) -> int:
+        if name in self._listed_numbers:
+            return self._listed_numbers[name]
+        match = None if self._listed_names else _GENERATED_NAME.fullmatch(name)
+        if match and (self.sampled or int(match[1]) <= self.count):
+            return int(match[1]) - 1
+        raise InputError(f"{self._source}: has no scenario {name!r}")
+
+    def _draw(self, stream: int, index: int) -> list[Outcome]:
+        # A generator for each draw makes it the same on every rank, in whatever order it is built.
+        seed = np.random.SeedSequence(self._seed, spawn_key=(stream, index))
+        random = np.random.default_rng(seed)
+        return [factor.draw(random) for factor in self._factors]
+
+    def _scenario(self, name: str, probability: float | None, outcomes: list[Outcome]) -> Scenario:
+        builder = self._builder
+        program = builder.build(outcomes)
+        return Scenario(name, probability, program, builder.first_stage_names, builder.maximize)

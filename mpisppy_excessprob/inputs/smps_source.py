@@ -1,0 +1,114 @@
+"""Scenarios from SMPS files, and Pyomo models of them for mpi-sppy's own algorithms."""
+
+import math
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import pyomo.environ as pyo
+from mpisppy.utils import sputils
+from pyomo.core.expr import LinearExpression
+
+from ..base.arrays import Floats
+from ..base.errors import InputError
+from ..base.scenario import Scenario
+from .smps import SmpsProblem
+
+
+class SmpsSource:
+    """The search needs no Pyomo model, so one with only the first stage stands for them all."""
+
+    draws_fresh = True
+
+    def __init__(self, problem: SmpsProblem) -> None:
+        self.problem = problem
+        self.names, self.warnings = problem.names(), problem.warnings
+        first = problem.scenario(self.names[0])
+        self._size = len(first.first_stage_names)
+        self._stand_in, self._first_stage = _with_variables(problem.column_names[: self._size])
+        sputils.attach_root_node(self._stand_in, 0, self._first_stage)
+        self._stand_in._cost = pyo.Objective(
+            expr=0, sense=pyo.maximize if first.maximize else pyo.minimize
+        )
+        self._solutions: dict[str, Floats] = {}
+
+    def scenario(self, name: str) -> Scenario:
+        return self.problem.scenario(name)
+
+    def held(self, name: str) -> Any:
+        return self._stand_in
+
+    def load(self, name: str, values: Floats) -> None:
+        self._solutions[name] = values
+        for variable, value in zip(self._first_stage, values.tolist(), strict=False):
+            variable.set_value(value)
+
+    def write_solution(self, folder: str, name: str, _model: Any, _bundling: bool) -> None:
+        """As mpi-sppy's writer would, had the scenario been built in Pyomo."""
+        pairs = zip(self.problem.column_names, self._solutions[name].tolist(), strict=True)
+        file_name = name.replace("/", "_").replace("\\", "_") + ".csv"
+        with open(os.path.join(folder, file_name), "w", encoding="utf-8") as file:
+            file.writelines(f"{column},{value}\n" for column, value in pairs)
+
+    def pyomo(self, name: str) -> Any:
+        scenario = self.problem.scenario(name)
+        program = scenario.program
+        model, variables = _with_variables(self.problem.column_names)
+        model.name = name
+        for i, variable in enumerate(variables):
+            variable.domain = pyo.Integers if program.integer[i] else pyo.Reals
+            variable.bounds = float(program.lower[i]), float(program.upper[i])
+        model._rows = pyo.ConstraintList()
+        matrix = program.matrix
+        for row, sides in enumerate(zip(program.row_lower, program.row_upper, strict=True)):
+            entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
+            body = LinearExpression(
+                linear_coefs=matrix.data[entries].tolist() or [0.0],
+                linear_vars=[variables[i] for i in matrix.indices[entries]] or variables[:1],
+            )
+            lower, upper = map(float, sides)
+            if math.isfinite(lower) or math.isfinite(upper):
+                model._rows.add(body == lower if lower == upper else (lower, body, upper))
+        sign = -1.0 if scenario.maximize else 1.0
+        costs = (sign * program.cost).tolist()
+        model._cost = pyo.Objective(
+            expr=LinearExpression(
+                constant=sign * program.offset, linear_coefs=costs, linear_vars=variables
+            ),
+            sense=pyo.maximize if scenario.maximize else pyo.minimize,
+        )
+        size = self._size
+        first_cost = LinearExpression(linear_coefs=costs[:size], linear_vars=variables[:size])
+        sputils.attach_root_node(model, first_cost, variables[:size])
+        if scenario.probability is not None:
+            model._mpisppy_probability = scenario.probability
+        model._excess_names = scenario.first_stage_names
+        return model
+
+    def fresh_names(self, count: int, used: set[str]) -> list[str]:
+        if not self.problem.has_distribution:
+            raise InputError(
+                "--excess-fresh-scenarios needs a distribution (INDEP or BLOCKS) to sample. "
+                "A SCENARIOS file is a weighted finite set, and the result on it is exact."
+            )
+        if not self.problem.sampled:
+            raise InputError(
+                "every outcome of this distribution is already among the scenarios: a weighted "
+                "finite set, on which the result is exact. Fresh ones go with --excess-sample."
+            )
+        return [str(index) for index in range(count)]
+
+    def fresh(self, name: str) -> Scenario:
+        return self.problem.fresh(int(name))
+
+
+def _with_variables(names: Sequence[str]) -> tuple[Any, list[Any]]:
+    """Scalar variables, so that mpi-sppy's solution files show the SMPS names."""
+    model = pyo.ConcreteModel()
+    variables = []
+    for name in names:
+        while hasattr(model, name) or name in ("_rows", "_cost"):
+            name += "_"
+        variables.append(pyo.Var(initialize=0.0))
+        model.add_component(name, variables[-1])
+    return model, variables

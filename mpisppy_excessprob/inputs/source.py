@@ -1,0 +1,38 @@
+"""Where scenarios come from: a Pyomo scenario creator, or SMPS files."""
+
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+from ..base.arrays import Floats
+from ..base.scenario import Scenario
+
+
+class Source(Protocol):
+    names: list[str]
+    warnings: list[str]
+    # Whether `fresh` samples a distribution, rather than trusting further scenario names.
+    draws_fresh: bool
+
+    def scenario(self, name: str) -> Scenario:
+        """The scenario as arrays, of the kind that `held` can later fill with a solution."""
+
+    def held(self, name: str) -> Any:
+        """The Pyomo model that stands for an own scenario in mpi-sppy's classes."""
+
+    def load(self, name: str, values: Floats) -> None:
+        """Put a solution into the held model."""
+
+    def pyomo(self, name: str) -> Any:
+        """A new Pyomo model of the whole scenario."""
+
+    def fresh_names(self, count: int, used: set[str]) -> list[str]: ...
+
+    def fresh(self, name: str) -> Scenario: ...
+
+
+def own_share(names: Sequence[str], comm: Any) -> list[str]:
+    """This rank's scenarios, split as mpi-sppy splits them."""
+    rank, size = (0, 1) if comm is None else (comm.rank, comm.size)
+    each = len(names) / size
+    end = len(names) if rank == size - 1 else int((rank + 1) * each)
+    return list(names[int(rank * each) : end])

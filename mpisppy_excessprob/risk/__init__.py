@@ -1,0 +1,1 @@
+"""The measures of risk, and the objectives that are made of them."""

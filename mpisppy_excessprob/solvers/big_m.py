@@ -1,0 +1,124 @@
+"""The paper's M: an upper bound on one scenario's cost with optimal recourse, at every x."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from ..base.arrays import Floats
+from ..base.errors import InputError
+from ..base.scenario import Program
+from . import Model, Outcome, Request, Solver
+from .linear import activity_range, first_stage_part, recourse_part, relaxation, tightened_bounds
+
+_AFFINE_RULE_ENTRIES = 200_000
+# Any feasible recourse gives a valid M, so these solves may stop early.
+_ROUGH = Request(rel_gap=0.01, seconds=5.0)
+
+
+def derive_big_m(program: Program, size: int, solver: Solver, name: str) -> float:
+    """The least of three bounds, or infinity. The first `size` columns are the first stage.
+
+    The LP maximum of the cost bounds every recourse. Where a slack makes that unbounded, one
+    recourse rule that is feasible at every x still bounds the optimal one.
+    """
+
+    def least(candidate: Program, request: Request = Request()) -> float:
+        solution = Model(solver, candidate, f"the M of {name}", "subproblems").solve(request)
+        return -math.inf if solution.outcome is Outcome.UNBOUNDED else solution.objective
+
+    def greatest(candidate: Program) -> float:
+        negated = replace(candidate, cost=-candidate.cost, offset=-candidate.offset)
+        return -least(relaxation(negated))
+
+    maximum = greatest(program)
+    if maximum == -math.inf:
+        return -math.inf
+    first = first_stage_part(program, size)
+    lower, upper = tightened_bounds(first, solver)
+    recourse = recourse_part(program, size)
+    first_cost = greatest(first)
+    ruled = math.inf
+    fixed = _fixed_rule(recourse, lower, upper)
+    if fixed is not None and first_cost < math.inf:
+        ruled = first_cost + least(fixed, _ROUGH)
+    if min(maximum, ruled) == math.inf and (affine := _affine_rule(recourse, lower, upper)):
+        ruled = least(affine, _ROUGH)
+    return with_margin(min(maximum, ruled))
+
+
+def no_big_m(name: str) -> InputError:
+    return InputError(
+        f"no M can be derived for scenario {name}: its cost has no bound that is cheap to prove. "
+        "Pass --excess-big-m M (in Python, big_m=M), where no scenario's cost at a good first "
+        "stage is worse than M."
+    )
+
+
+def with_margin(bound: float) -> float:
+    """Room for the tolerances of the solves behind a bound."""
+    return bound + 1e-6 * max(1.0, abs(bound)) if math.isfinite(bound) else bound
+
+
+def _fixed_rule(recourse: Program, lower: Floats, upper: Floats) -> Program | None:
+    """The cheapest single recourse that is feasible at every x in the box."""
+    size = len(lower)
+    least, most = activity_range(recourse.matrix[:, :size], lower, upper)
+    with np.errstate(invalid="ignore"):
+        row_lower = np.where(np.isinf(recourse.row_lower), -np.inf, recourse.row_lower - least)
+        row_upper = np.where(np.isinf(recourse.row_upper), np.inf, recourse.row_upper - most)
+    if (row_lower > row_upper).any() or np.inf in row_lower or -np.inf in row_upper:
+        return None
+    at_zero = np.arange(len(recourse.cost)) < size
+    return replace(
+        recourse,
+        row_lower=row_lower,
+        row_upper=row_upper,
+        lower=np.where(at_zero, 0.0, recourse.lower),
+        upper=np.where(at_zero, 0.0, recourse.upper),
+    )
+
+
+def _affine_rule(recourse: Program, lower: Floats, upper: Floats) -> Program | None:
+    """The best worst case over the box where the continuous recourse is affine in x.
+
+    Columns: the solution at the centre; for each x its slope in the continuous recourse; for each
+    x how far it moves each row, where the rows are the model's, the variables' bounds and the cost.
+    """
+    size, width = len(lower), len(recourse.cost)
+    if not np.isfinite(upper - lower).all():
+        return None
+    moving = np.flatnonzero(~recourse.integer & (np.arange(width) >= size))
+    rows = sparse.vstack(
+        [recourse.matrix, sparse.eye_array(width, format="csr")[moving], [recourse.cost]],
+        format="csr",
+    )
+    if len(moving) == 0 or rows.nnz * size > _AFFINE_RULE_ENTRIES:
+        return None
+    count = rows.shape[0]
+    row_lower = np.concatenate([recourse.row_lower, recourse.lower[moving], [-np.inf]])
+    row_upper = np.concatenate([recourse.row_upper, recourse.upper[moving], [np.inf]])
+    slopes = sparse.kron(sparse.eye_array(size), rows[:, moving])
+    moves = sparse.eye_array(size * count)
+    total_move = sparse.kron(np.ones((1, size)), sparse.eye_array(count))
+    direct = (rows[:, :size].toarray() * (upper - lower) / 2).T.ravel()
+    matrix = sparse.block_array(
+        [[rows, None, -total_move], [rows, None, total_move], [None, -slopes, moves],
+         [None, slopes, moves]],
+        format="csr",
+    )  # fmt: skip
+    free, centre = np.full(slopes.shape[1], np.inf), (lower + upper) / 2
+    unlimited = np.full(size * count, np.inf)
+    return Program(
+        cost=matrix[[2 * count - 1]].toarray().ravel(),
+        matrix=matrix,
+        row_lower=np.concatenate([row_lower, np.full(count, -np.inf), direct, -direct]),
+        row_upper=np.concatenate([np.full(count, np.inf), row_upper, unlimited, unlimited]),
+        lower=np.concatenate([centre, recourse.lower[size:], -free, np.zeros(size * count)]),
+        upper=np.concatenate([centre, recourse.upper[size:], free, unlimited]),
+        integer=np.concatenate(
+            [np.zeros(size, bool), recourse.integer[size:], np.zeros(matrix.shape[1] - width, bool)]
+        ),
+        offset=recourse.offset,
+    )

@@ -1,0 +1,99 @@
+"""Small operations on linear programs."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from ..base.arrays import Bools, Floats
+from ..base.scenario import Program
+from . import Model, Outcome, Solver
+
+
+def first_stage_rows(matrix: sparse.csr_array, size: int) -> Bools:
+    """The rows with no entry beyond the first `size` columns."""
+    later = np.concatenate([[0], np.cumsum(matrix.indices >= size)])
+    return later[matrix.indptr[1:]] == later[matrix.indptr[:-1]]
+
+
+def with_rows(program: Program, rows: Bools) -> Program:
+    return replace(
+        program,
+        matrix=program.matrix[rows],
+        row_lower=program.row_lower[rows],
+        row_upper=program.row_upper[rows],
+    )
+
+
+def recourse_part(program: Program, size: int) -> Program:
+    """All of the program's columns, without its first-stage rows."""
+    return with_rows(program, ~first_stage_rows(program.matrix, size))
+
+
+def first_stage_part(program: Program, size: int) -> Program:
+    first = with_rows(program, first_stage_rows(program.matrix, size))
+    return Program(
+        first.cost[:size],
+        first.matrix[:, :size],
+        first.row_lower,
+        first.row_upper,
+        first.lower[:size],
+        first.upper[:size],
+        first.integer[:size],
+    )
+
+
+def relaxation(program: Program) -> Program:
+    return replace(program, integer=np.zeros_like(program.integer))
+
+
+def activity_range(matrix: sparse.csr_array, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """The least and greatest value of each row over a box, which may be infinite."""
+    # Some SciPy versions return these with the index arrays of the original.
+    positive, negative = matrix.maximum(0).copy(), matrix.minimum(0).copy()
+    positive.eliminate_zeros()
+    negative.eliminate_zeros()
+    return positive @ lower + negative @ upper, positive @ upper + negative @ lower
+
+
+def tightened_bounds(program: Program, solver: Solver) -> tuple[Floats, Floats]:
+    """The variables' bounds, with each infinite one replaced by what the rows imply."""
+    lower, upper = program.lower.copy(), program.upper.copy()
+    if program.matrix.nnz == 0 or np.isfinite(upper - lower).all():
+        return lower, upper
+    model = Model(solver, relaxation(program), "the first stage", "master")
+    columns = np.arange(len(lower))
+    for sign, side in ((1.0, lower), (-1.0, upper)):
+        for column in np.intersect1d(np.flatnonzero(np.isinf(side)), program.matrix.indices):
+            model.set_costs(columns, sign * (columns == column))
+            solution = model.solve()
+            if solution.outcome is Outcome.OPTIMAL:
+                # Rounding must not carry a derived bound across the other one.
+                side[column] = np.clip(sign * solution.bound, lower[column], upper[column])
+    return lower, upper
+
+
+def with_integers_fixed(program: Program, values: Floats, size: int) -> Program:
+    """The program without its integer recourse columns, which take the given values.
+
+    Rows left with only first-stage entries get a recourse column fixed at zero, so that they do
+    not pass for the first-stage rows that all scenarios share.
+    """
+    fixed = program.integer & (np.arange(len(values)) >= size)
+    if not fixed.any():
+        return program
+    point = np.where(fixed, np.rint(values), 0.0)
+    shift = program.matrix @ point
+    kept = program.matrix[:, ~fixed]
+    rows = ~first_stage_rows(program.matrix, size) & (np.diff(kept.indptr) > 0)
+    marker = sparse.csr_array(np.ones((int(rows.sum()), 1)))
+    return Program(
+        np.append(program.cost[~fixed], 0.0),
+        sparse.hstack([kept[rows], marker], format="csr"),
+        (program.row_lower - shift)[rows],
+        (program.row_upper - shift)[rows],
+        np.append(program.lower[~fixed], 0.0),
+        np.append(program.upper[~fixed], 0.0),
+        np.append(program.integer[~fixed], False),
+        program.offset + float(program.cost @ point),
+    )
