@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Any, cast
 
@@ -10,14 +11,14 @@ from mpisppy import MPI
 from .base.collective import collectively
 from .base.errors import InputError
 from .base.options import Command, Options
-from .base.paths import require_writable
 from .base.results import Frontier, Result
 from .base.stop import Stop
 from .inputs.pyomo_source import PyomoSource
 from .inputs.smps import read_smps
 from .inputs.smps_source import SmpsSource
 from .inputs.source import Source, own_share
-from .tasks.job import run_job
+from .tasks.building import BUILDING, build, unfinished
+from .tasks.job import check_request, run_job, stopped_early
 from .tasks.session import Session
 
 
@@ -83,15 +84,13 @@ def _run(
     options = Options.of(command, values)
     comm = MPI.COMM_WORLD if comm is None else comm
     stop = Stop(options.time_limit)
-    if options.checkpoint is not None:
-        require_writable(options.checkpoint, "--excess-checkpoint")
-    source = source_of(model)
-    own = own_share(source.names, comm)
-    session = Session(
-        collectively(comm, lambda: [source.scenario(n) for n in own]), comm, options, stop
-    )
-    try:
-        with stop.on_signals():
+    check_request(options)
+    with stop.on_signals():
+        with stop.phase(BUILDING):
+            source = source_of(model)
+            own = own_share(source.names, comm)
+            scenarios = collectively(comm, lambda: build(own, source.scenario, stop, options.log))
+        if (reason := unfinished(comm, len(scenarios), len(own), stop)) is not None:
+            return stopped_early(command, options, stop, reason)
+        with closing(Session(scenarios, comm, options, stop)) as session:
             return run_job(command, session, source)
-    finally:
-        session.close()

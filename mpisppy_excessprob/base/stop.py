@@ -1,17 +1,21 @@
 """Deadlines and requests to stop, which every long computation consults."""
 
 import math
+import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from .results import Status
 
 _PULSE_SECONDS = 0.002
-_SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGUSR1") if hasattr(signal, n)]
+# After a call that SIGTERM stopped, the program has this long to save the result.
+_SECONDS_TO_SAVE = 10.0
+SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGUSR1") if hasattr(signal, n)]
 
 
 class Stopped(Exception):
@@ -31,10 +35,24 @@ class Stop:
         self._requested = math.inf
         self._turn_ends = self._turn_is_cut = math.inf
         self._next_pulse = 0.0
+        # Seconds outside the search, by what they went to.
+        self.phases: dict[str, float] = {}
+        self._caught: set[int] = set()
 
     @property
     def elapsed(self) -> float:
         return time.monotonic() - self.started
+
+    @contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        """Count the block's seconds under `name`, less those of the phases inside it."""
+        self.phases.setdefault("startup", self.elapsed)
+        self.phases.setdefault(name, 0.0)
+        uncounted = self.elapsed - sum(self.phases.values())
+        try:
+            yield
+        finally:
+            self.phases[name] += self.elapsed - sum(self.phases.values()) - uncounted
 
     def request(self, reason: Status) -> None:
         if self.reason is None:
@@ -108,20 +126,48 @@ class Stop:
             # Launchers can deliver one signal twice, so only a later Ctrl-C means "now".
             if number == signal.SIGINT and time.monotonic() > self._requested + 2:
                 raise KeyboardInterrupt
+            self._caught.add(number)
             self.request("interrupted")
 
         if threading.current_thread() is not threading.main_thread():
             return {}
-        return {number: signal.signal(number, handle) for number in _SIGNALS}
+        return {number: signal.signal(number, handle) for number in SIGNALS}
 
     @contextmanager
     def on_signals(self) -> Iterator[None]:
+        """For one call from a program, which then gets the signals that were meant for it."""
+        if _terminating.is_set():
+            _terminate()
         previous = self.catch_signals()
         try:
             yield
         finally:
             for number, handler in previous.items():
                 signal.signal(number, signal.SIG_DFL if handler is None else handler)
+            for number in self._caught:
+                _pass_on(number)
+
+
+_terminating = threading.Event()
+
+
+def _pass_on(number: int) -> None:
+    """Call the program's own handler. With none, SIGTERM ends it at its next call, or soon."""
+    handler = signal.getsignal(number)
+    if callable(handler) and handler is not signal.default_int_handler:
+        signal.raise_signal(number)
+    elif number == signal.SIGTERM and handler == signal.SIG_DFL:
+        _terminating.set()
+        timer = threading.Timer(_SECONDS_TO_SAVE, _terminate)
+        timer.daemon = True
+        timer.start()
+
+
+def _terminate() -> None:
+    _terminating.clear()
+    with suppress(OSError, ValueError):
+        sys.stdout.flush()
+    os.kill(os.getpid(), signal.SIGTERM)
 
 
 # A command's time limit and signals belong to the whole process, from as early as possible.

@@ -1,6 +1,8 @@
 """Results as short text for the terminal."""
 
 import math
+from dataclasses import replace
+from typing import TypeVar
 
 from ..base.results import Alternative, Comparison, Frontier, FrontierPoint, OutOfSample, Result
 
@@ -10,6 +12,13 @@ NEGLIGIBLE = 1e-9
 
 # A label and its text. A row whose text is None is left out.
 Row = tuple[str, str | None]
+Outcome = TypeVar("Outcome", bound=Result | Frontier)
+
+
+def with_message(result: Outcome, *texts: str | None) -> Outcome:
+    """Add to what qualifies a result, saying nothing twice."""
+    lines = [line for text in (result.message, *texts) if text for line in text.split("\n")]
+    return replace(result, message="\n".join(dict.fromkeys(lines)) or None)
 
 
 def summarize(result: Result) -> str:

@@ -1,4 +1,7 @@
-"""The paper's M: an upper bound on one scenario's cost with optimal recourse, at every x."""
+"""The paper's M: an upper bound on one scenario's cost with optimal recourse, at every x.
+
+Every number here is a cost, as in a minimisation. `limit` is the cost above which one exceeds.
+"""
 
 import math
 from dataclasses import replace
@@ -15,6 +18,51 @@ from .linear import activity_range, first_stage_part, recourse_part, relaxation,
 _AFFINE_RULE_ENTRIES = 200_000
 # Any feasible recourse gives a valid M, so these solves may stop early.
 _ROUGH = Request(rel_gap=0.01, seconds=5.0)
+# Solvers take an indicator within 1e-6 to 1e-5 of 0 for 0. Where M lies this many times the size of
+# the costs above the limit, that hides 1% to 10% of a cost, and presolve proves false bounds.
+_HOPELESS_RATIO = 1e4
+
+
+def tightened(given: float | None, proved: float) -> float:
+    """The M to use. A given one above what is proved only harms the solver."""
+    return proved if given is None else min(given, proved)
+
+
+def is_unproved(used: float, proved: float) -> bool:
+    """Whether a bound under this M holds only on the word of whoever gave it."""
+    return with_margin(with_margin(used)) < proved
+
+
+def cuts_off(used: float, limit: float, cost: float) -> bool:
+    """Whether M is too small for a solution with this cost."""
+    return cost > with_margin(max(used, limit))
+
+
+def is_hopeless(used: float, limit: float, typical_cost: float = 0.0) -> bool:
+    """Whether M is so large that no bound from a solver may be believed."""
+    size = max(1.0, abs(limit), abs(typical_cost) if math.isfinite(typical_cost) else 0.0)
+    return used - limit > _HOPELESS_RATIO * size
+
+
+def m_from_mean(probabilities: Floats, floors: Floats, greatest_mean: float) -> Floats:
+    """Each scenario's M wherever the mean is at most the given one. `floors` bound costs below."""
+    counted = probabilities > 0
+    worst = np.full(len(floors), np.inf)
+    if np.isfinite(floors[counted]).all():
+        spare = greatest_mean - probabilities[counted] @ floors[counted]
+        worst[counted] = floors[counted] + spare / probabilities[counted]
+    return np.array([with_margin(cost) for cost in worst])
+
+
+def least_cost(program: Program, solver: Solver, name: str) -> float:
+    """The LP minimum, which bounds the cost of every solution."""
+    return -with_margin(-_least(relaxation(program), solver, name))
+
+
+def greatest_cost(program: Program, solver: Solver, name: str) -> float:
+    """The LP maximum. Unlike `derive_big_m`, it holds where other rows force a dearer recourse."""
+    negated = replace(program, cost=-program.cost, offset=-program.offset)
+    return -least_cost(negated, solver, name)
 
 
 def derive_big_m(program: Program, size: int, solver: Solver, name: str) -> float:
@@ -23,29 +71,20 @@ def derive_big_m(program: Program, size: int, solver: Solver, name: str) -> floa
     The LP maximum of the cost bounds every recourse. Where a slack makes that unbounded, one
     recourse rule that is feasible at every x still bounds the optimal one.
     """
-
-    def least(candidate: Program, request: Request = Request()) -> float:
-        solution = Model(solver, candidate, f"the M of {name}", "subproblems").solve(request)
-        return -math.inf if solution.outcome is Outcome.UNBOUNDED else solution.objective
-
-    def greatest(candidate: Program) -> float:
-        negated = replace(candidate, cost=-candidate.cost, offset=-candidate.offset)
-        return -least(relaxation(negated))
-
-    maximum = greatest(program)
+    maximum = greatest_cost(program, solver, name)
     if maximum == -math.inf:
         return -math.inf
     first = first_stage_part(program, size)
     lower, upper = tightened_bounds(first, solver)
     recourse = recourse_part(program, size)
-    first_cost = greatest(first)
+    first_cost = greatest_cost(first, solver, name)
     ruled = math.inf
     fixed = _fixed_rule(recourse, lower, upper)
     if fixed is not None and first_cost < math.inf:
-        ruled = first_cost + least(fixed, _ROUGH)
+        ruled = first_cost + _least(fixed, solver, name, _ROUGH)
     if min(maximum, ruled) == math.inf and (affine := _affine_rule(recourse, lower, upper)):
-        ruled = least(affine, _ROUGH)
-    return with_margin(min(maximum, ruled))
+        ruled = _least(affine, solver, name, _ROUGH)
+    return min(maximum, with_margin(ruled))
 
 
 def no_big_m(name: str) -> InputError:
@@ -59,6 +98,11 @@ def no_big_m(name: str) -> InputError:
 def with_margin(bound: float) -> float:
     """Room for the tolerances of the solves behind a bound."""
     return bound + 1e-6 * max(1.0, abs(bound)) if math.isfinite(bound) else bound
+
+
+def _least(program: Program, solver: Solver, name: str, request: Request = Request()) -> float:
+    solution = Model(solver, program, f"the M of {name}", "subproblems").solve(request)
+    return -math.inf if solution.outcome is Outcome.UNBOUNDED else solution.objective
 
 
 def _fixed_rule(recourse: Program, lower: Floats, upper: Floats) -> Program | None:

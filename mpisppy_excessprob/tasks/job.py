@@ -1,17 +1,27 @@
 """A whole command on one cylinder."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
-from ..base.options import Command
+from ..base.collective import gather
+from ..base.memory import require_memory
+from ..base.options import Command, Options, flag
+from ..base.paths import require_writable
 from ..base.results import Frontier, Result
+from ..base.stop import Stop
 from ..inputs.source import Source
+from ..report.summary import Outcome
 from .evaluate import evaluate
-from .fresh import fresh_session, with_fresh_estimates
+from .fresh import FRESH, FreshSample
 from .frontier import frontier
 from .session import Session
 from .solve import solve
 
+# HiGHS gives each thread a queue of this size.
+_THREAD_BYTES = 2**19
+# The part of `time` that takes whatever no other part does.
+_REST = "python"
 _TASKS: dict[Command, Callable[[Session], Result | Frontier]] = {
     "solve": solve,
     "frontier": frontier,
@@ -28,9 +38,50 @@ def run_job(
     """Collective. `around` runs the task on the first rank, where the hub attaches its spokes."""
     for warning in source.warnings:
         session.context.note(warning)
-    fresh = fresh_session(session, source) if session.options.fresh_scenarios else None
-    result = session.run(lambda: around(lambda: _TASKS[command](session)))
-    if fresh is not None:
-        result = with_fresh_estimates(result, fresh)
-        fresh.close()
-    return result
+    stop = session.stop
+    fresh = None
+    if session.options.fresh_scenarios:
+        with stop.phase(FRESH):
+            fresh = FreshSample(session, source)
+    try:
+        result = session.run(lambda: around(lambda: _TASKS[command](session)))
+        if fresh is not None:
+            with stop.phase(FRESH):
+                result = fresh.with_estimates(result)
+    finally:
+        if fresh is not None:
+            fresh.close()
+    return gather(session.comm, with_all_seconds(result, stop))[0]
+
+
+def check_request(options: Options) -> None:
+    """Refuse, before any long work, what could only fail later."""
+    if options.checkpoint is not None:
+        require_writable(options.checkpoint, "--excess-checkpoint")
+    require_memory(flag("threads"), options.threads, _THREAD_BYTES)
+    require_memory(flag("scenarios_per_bundle"), options.scenarios_per_bundle)
+    require_memory(flag("fresh_scenarios"), options.fresh_scenarios or 0)
+
+
+def stopped_early(command: Command, options: Options, stop: Stop, text: str) -> Result | Frontier:
+    """The result of a run that was stopped before it could solve anything."""
+    known: dict[str, Any] = {
+        "status": stop.reason or "interrupted",
+        "message": text,
+        "threshold": options.threshold,
+        "tolerance": options.tolerance,
+    }
+    if command == "frontier":
+        return with_all_seconds(Frontier(points=[], **known), stop)
+    weights: dict[str, Any] = {"weight": options.risk_weight, "mean_weight": options.mean_weight}
+    return with_all_seconds(Result(max_prob=options.max_prob, **weights, **known), stop)
+
+
+def with_all_seconds(result: Outcome, stop: Stop) -> Outcome:
+    """Bring `seconds` up to now, with a `time` that adds up to it."""
+    seconds = stop.elapsed
+    parts = stop.phases | {
+        name: spent for name, spent in result.time.items() if name not in (*stop.phases, _REST)
+    }
+    parts[_REST] = max(0.0, seconds - sum(parts.values()))
+    return replace(result, seconds=seconds, time=parts)
