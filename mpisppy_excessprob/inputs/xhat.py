@@ -1,13 +1,11 @@
 """Read a first stage that this package or mpi-sppy wrote, also after a spreadsheet re-saved it."""
 
-import csv
-import io
 import math
 import numbers
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -15,15 +13,11 @@ import numpy as np
 from ..base.arrays import Floats
 from ..base.errors import InputError
 from ..base.result_json import parse_result
-from ..base.results import COLUMNS, Frontier
+from ..base.results import Frontier
 from ..base.text import read_text
+from .xhat_table import Matcher, read_table, require_one_point
 
 MOST_NAMES_SHOWN = 8
-# On a tie the first wins: commas also occur in names and in numbers.
-DELIMITERS = "\t;,"
-
-# The model's name for a name in a file, or None if it has no such variable.
-Matcher = Callable[[str], str | None]
 
 
 def read_first_stage(path: str | Path, names: Sequence[str]) -> Floats:
@@ -34,7 +28,7 @@ def read_first_stage(path: str | Path, names: Sequence[str]) -> Floats:
     text = read_text(path)
     if text.lstrip().startswith(("{", "[")):
         return first_stage_vector(_read_json(text, source), names, source)
-    return _vector(_read_table(text, _matcher(names), source), names, source)
+    return _vector(read_table(text, _matcher(names), source), names, source)
 
 
 def first_stage_vector(values: Mapping[str, float], names: Sequence[str], source: str) -> Floats:
@@ -110,113 +104,8 @@ def _read_npy(path: str | Path, names: Sequence[str]) -> dict[str, float]:
 def _read_json(text: str, source: str) -> dict[str, float]:
     result = parse_result(text, source)
     if isinstance(result, Frontier):
-        _require_one_point(len(result.points), source)
+        require_one_point(len(result.points), source)
         return result.points[0].first_stage
     if result.first_stage is None:
         raise InputError(f"{source} holds no solution: its status is {result.status}")
     return result.first_stage
-
-
-def _require_one_point(count: int, source: str) -> None:
-    if count != 1:
-        advice = "; keep only the one to evaluate, in a copy of the file" if count else ""
-        raise InputError(f"{source} holds a frontier of {count} points, not one solution{advice}")
-
-
-def _read_table(text: str, match: Matcher, source: str) -> list[tuple[str, float]]:
-    try:
-        tables = {delimiter: _rows(text, delimiter) for delimiter in DELIMITERS}
-    except csv.Error as error:
-        raise InputError(f"{source} is not a CSV file: {error}") from None
-    delimiter = max(tables, key=lambda candidate: _fit(tables[candidate]))
-    rows = tables[delimiter]
-    if rows and tuple(rows[0][: len(COLUMNS)]) == COLUMNS:
-        _require_one_point(len(rows) - 1, source)
-        cells = list(zip(rows[0], rows[1], strict=False))[len(COLUMNS) :]
-    else:
-        cells = _named_cells(rows, match)
-    if not cells:
-        raise InputError(
-            f"{source} has no rows of 'name,value' or of 'ROOT, name, value', with the columns in "
-            "this order and no others, and is neither a JSON result nor named *.npy"
-        )
-    return _numbers(cells, delimiter, source)
-
-
-def _rows(text: str, delimiter: str) -> list[list[str]]:
-    rows = []
-    for line in io.StringIO(text, newline=None):
-        line = line.strip(DELIMITERS + " \n")
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        if len(cells) == 1 and delimiter == ",":
-            # A spreadsheet that expected semicolons kept the whole line in one quoted cell.
-            cells = cells[0].split(",")
-        cells = [cell.strip() for cell in cells]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            rows.append(cells)
-    return rows
-
-
-def _fit(rows: list[list[str]]) -> tuple[int, int]:
-    """How many rows a delimiter splits with a number at the end, and how many it splits at all."""
-    split = [row for row in rows if len(row) > 1]
-    return sum(bool(_readings(row[-1])) for row in split), len(split)
-
-
-def _named_cells(rows: list[list[str]], match: Matcher) -> list[tuple[str, str]]:
-    """Each variable's name and the text of its value, from either of mpi-sppy's layouts."""
-    cells: list[tuple[str, str]] = []
-    for row in ([cell for cell in row if cell] for row in rows):
-        if len(row) > 1 and re.fullmatch(r"ROOT(_\d+)*", row[0]) and not match(",".join(row[:-1])):
-            node, *row = row
-            if node != "ROOT":
-                continue
-        # Names hold unquoted commas, so all cells but the last are the name.
-        name, value = ",".join(row[:-1]), row[-1]
-        if not match(name) and (not name or match(",".join(row))):
-            name, value = ",".join(row), ""
-        is_heading = not cells and not _readings(value)
-        if match(name) or not (is_heading or name.startswith("#")):
-            cells.append((name, value))
-    return cells
-
-
-def _numbers(cells: list[tuple[str, str]], delimiter: str, source: str) -> list[tuple[str, float]]:
-    """Parse the values. The rest of the file decides whether 1,234 has a decimal comma."""
-    readings = [_readings(text) for _, text in cells]
-    # 1.234.567 proves nothing: a spreadsheet with decimal commas makes it out of 1.234567.
-    proven = {
-        mark
-        for (_, text), reading in zip(cells, readings, strict=True)
-        for mark in reading
-        if len(reading) == 1 and mark in text
-    }
-    entries = []
-    for (name, text), reading in zip(cells, readings, strict=True):
-        if not reading:
-            fault = f"is {text!r}, not a finite number" if text else "is missing"
-            raise InputError(f"{source}: the value of {name} {fault}")
-        usual = {"," if delimiter == ";" else "."} & set(text)
-        is_clear = not set(text) & set(".,") or (len(reading) == 1 and min(reading) in text)
-        marks = {min(reading)} if is_clear else proven or usual
-        if len(marks) != 1 or not marks <= reading.keys():
-            raise InputError(
-                f"{source}: the value of {name}, {text!r}, is ambiguous: "
-                "remove its thousands separators, or append a 0 to its decimals"
-            )
-        entries.append((name, reading[marks.pop()]))
-    return entries
-
-
-def _readings(text: str) -> dict[str, float]:
-    """The number that a cell means under each decimal mark that it can have."""
-    text = text.replace("\u2212", "-")
-    readings = {}
-    for mark, other in (".,", ",."):
-        grouping = rf"[{other}\s'\u2019]"
-        whole = rf"(\d*|[1-9]\d{{0,2}}({grouping}\d{{3}})+)"
-        if re.fullmatch(rf"[+-]?(?=[{mark}]?\d){whole}([{mark}]\d*)?([eE][+-]?\d+)?", text):
-            readings[mark] = float(re.sub(grouping, "", text).replace(mark, "."))
-    return readings

@@ -82,6 +82,11 @@ RESAVED = {
     "split names": "x[1;2];1,5\ny[1]';-2;\nplant.z;1.250,00;\n",
     "tabs": "# node_name\t variable_name\t value\nROOT\t x[1\t2]\t1,5\nROOT\t y[1]\t-2\t\n"
     "ROOT\t plant.z\t1\u00a0250\t\n",
+    "value first": "Value,Name\n1.5,x[1,2]\n-2,y[1]\n1250,plant.z\n",
+    "extra columns": ",variable,value,upper\n0,x[1,2],1.5,9\n1,y[1],-2,\n2,plant.z,1250,9\n",
+    "notes": "Plan\nvalue;node;name;note\n1,5;ROOT;x[1,2];a, b\n-2;ROOT;y[1];\n"
+    "1250;ROOT;plant.z;7\n3;ROOT_0;w;\n",
+    "a column each": 'run,plant.z,"x[1,2]",y[1]\n7,1250,1.5,-2\n',
     "one cell a line": '"# a, b"\n"ROOT, x[1,2], 1.5";;\n"ROOT, y[1], -2"\nROOT, plant.z, 1250;',
 }
 
@@ -124,6 +129,8 @@ def test_awkward_names_and_numbers(text, names, values, read):
         ("x\t1,234\ny[1,2]\t2", "x, '1,234', is ambiguous"),
         ("x;1.234.567\ny[1,2];2", "x, '1.234.567', is ambiguous"),
         ("x;1.234.567\ny[1,2];2.5", "x, '1.234.567', is ambiguous"),
+        ("name,value,val\nx,1,2", "both value and val"),
+        ("name,value,note\nx,,3\ny[1,2],2,3", "x is missing"),
         ("", "no rows"),
     ],
 )
