@@ -4,6 +4,7 @@ Names are imported on first use, since importing mpi-sppy starts MPI and prints 
 """
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
 from .base.startup import import_scipy_lightly
@@ -54,12 +55,13 @@ _HOMES = {
     ),
 }
 
-import_scipy_lightly()
-
 
 def __getattr__(name: str) -> Any:
     for home, names in _HOMES.items():
         if name in names:
+            if home == "cylinders.hooks" and "".join(sys.argv[:1]).endswith("generic_cylinders.py"):
+                # This process is a command line, and the package is its model.
+                import_scipy_lightly()
             try:
                 module = importlib.import_module(f"{__name__}.{home}")
             except AttributeError as error:

@@ -1,7 +1,8 @@
 """Importing SciPy beside Pyomo without the parts that no run needs.
 
 On first seeing SciPy, Pyomo imports three large subpackages, which takes longer than many whole
-solves. SciPy loads each on first use anyway, so nothing is lost by skipping that.
+solves. SciPy loads each on first use anyway, so nothing is lost by skipping that. It takes
+stand-ins in sys.modules, so only a command line may do it, for its own process.
 """
 
 import importlib
