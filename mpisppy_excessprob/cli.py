@@ -4,12 +4,15 @@ import runpy
 import sys
 
 from .base.errors import InputError
+from .base.startup import import_scipy_lightly
 from .base.stop import PROCESS_STOP
 from .cylinders.failure import report_failure
 from .cylinders.usage import USAGE
 
 _COMMANDS = {"solve": [], "frontier": ["--excess-frontier"], "evaluate": ["--excess-evaluate"]}
-_RENAMED = {"--module-name": "--excess-module-name", "--smps-dir": "--excess-smps-dir"}
+_RENAMED = {
+    f"--{name}": f"--excess-{name}" for name in ("module-name", "smps-dir", "mps-files-directory")
+}
 
 
 def main() -> int:
@@ -21,6 +24,7 @@ def main() -> int:
     PROCESS_STOP.catch_signals()
     try:
         sys.argv[1:] = _for_generic_cylinders(arguments)
+        import_scipy_lightly()
         _import_host()
         runpy.run_module("mpisppy.generic_cylinders", run_name="__main__")
     except (Exception, KeyboardInterrupt) as error:

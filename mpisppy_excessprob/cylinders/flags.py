@@ -22,6 +22,8 @@ class Flag(NamedTuple):
 OURS = {
     "module_name": Flag(str, "an mpi-sppy model module, by name or path"),
     "smps_dir": Flag(str, "a folder of SMPS files, or one file of the set"),
+    "mps_files_directory": Flag(str, "a folder with an LP or MPS file and a JSON file a scenario"),
+    "pysp_dir": Flag(str, "the folder of a PySP model"),
     "frontier": Flag(bool, "trace the frontier", False),
     "evaluate": Flag(bool, "evaluate --xhat-from-file", False),
     "threshold": Flag(float, "the cost to stay under"),
@@ -47,6 +49,9 @@ OURS = {
     "sample": Flag(int, "sample this many scenarios from an SMPS distribution"),
     "rescale_probabilities": Flag(bool, "accept SMPS probabilities far from a sum of 1", False),
 }
+MODEL_FLAGS = frozenset(
+    {"excess_module_name", "excess_smps_dir", "excess_mps_files_directory", "excess_pysp_dir"}
+)
 # Declared before mpi-sppy declares them, so that these defaults and types stand.
 _REDEFINED = {
     "solver_name": Flag(str, "solver (default highs)", "highs"),
@@ -120,13 +125,13 @@ def attach_negative_numbers(arguments: list[str]) -> list[str]:
     return joined
 
 
-def model_arguments(arguments: list[str]) -> argparse.Namespace:
+def model_arguments(arguments: list[str]) -> dict[str, str]:
     """The model's own flags can be parsed only once the model is known."""
     parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False, exit_on_error=False)
-    parser.add_argument("--excess-module-name", dest="module")
-    parser.add_argument("--excess-smps-dir", dest="smps")
+    for name in MODEL_FLAGS:
+        parser.add_argument(as_flag(name), default=argparse.SUPPRESS)
     try:
-        return parser.parse_known_args(arguments)[0]
+        return vars(parser.parse_known_args(arguments)[0])
     except argparse.ArgumentError as error:
         raise InputError(str(error)) from None
 

@@ -10,6 +10,7 @@ from typing import Any
 from mpisppy import MPI
 
 from ..base.errors import InputError
+from ..base.options import Options
 from ..base.stop import PROCESS_STOP
 from ..base.text import read_text
 from . import flags
@@ -38,27 +39,28 @@ def inparser_adder(cfg: Any) -> None:
     PROCESS_STOP.catch_signals()
     check_launcher()
     sys.argv[1:] = flags.attach_negative_numbers(sys.argv[1:])
-    model = flags.model_arguments(sys.argv[1:])
+    models = flags.model_arguments(sys.argv[1:])
     if {"-h", "--help"} & set(sys.argv):
         _exit_once(USAGE, 0)
-    if "--help-all" not in sys.argv and (model.module is None) == (model.smps is None):
+    if "--help-all" not in sys.argv and len(models) != 1:
         raise InputError(
-            "give one model on the command line: --module-name MODEL or --smps-dir DIR "
-            "(under generic_cylinders, --excess-module-name or --excess-smps-dir)"
+            "give one model on the command line: --module-name MODEL, --smps-dir DIR, "
+            "--mps-files-directory DIR or --excess-pysp-dir DIR (under generic_cylinders, each "
+            "starts with --excess-, as in --excess-module-name or --excess-smps-dir)"
         )
     flags.declare_ours(cfg)
-    _run.module = None if model.module is None else load_module(model.module)
+    name = models.get("excess_module_name")
+    _run.module = None if name is None else load_module(name)
     if _run.module is not None:
         _run.module.inparser_adder(cfg)
     _check_syntax(cfg)
 
 
 def get_mpisppy_helper_object(cfg: Any) -> Driver:
-    refuse_other_objectives(cfg)
-    options = flags.options_of(cfg)
-    if options.time_limit is not None:
-        PROCESS_STOP.deadline = PROCESS_STOP.started + options.time_limit
+    _read_options(cfg)
     model, source = open_model(cfg, _run.module)
+    # The model's hooks may have set flags.
+    options = _read_options(cfg)
     driver = driver_class(cfg, model)(cfg, model, source, options, PROCESS_STOP)
     driver.prepare()
     _run.driver = driver
@@ -82,6 +84,14 @@ def scenario_creator(scenario_name: str, **keywords: Any) -> Any:
 
 def scenario_denouement(rank: int, scenario_name: str, scenario: Any) -> None:
     """The model's own is for the scenarios that were optimised on, not for MMW's samples."""
+
+
+def _read_options(cfg: Any) -> Options:
+    refuse_other_objectives(cfg)
+    options = flags.options_of(cfg)
+    if options.time_limit is not None:
+        PROCESS_STOP.deadline = PROCESS_STOP.started + options.time_limit
+    return options
 
 
 def _driver() -> Driver:

@@ -3,6 +3,8 @@
 USAGE = """\
 usage: mpi-sppy-excessprob solve|frontier|evaluate --module-name MODEL [its flags] ...
        mpi-sppy-excessprob solve|frontier|evaluate --smps-dir DIR ...
+       mpi-sppy-excessprob solve|frontier|evaluate --mps-files-directory DIR ...
+       mpi-sppy-excessprob solve|frontier|evaluate --excess-pysp-dir DIR ...
 
   solve      minimise E[cost] + weight * P(cost > threshold)
   frontier   list every efficient pair of mean and probability
@@ -47,7 +49,8 @@ mpi-sppy's flags
   --xhat-from-file FILE, --solution-base-name BASE, --write-xhat-file FILE, --mmw-...
 
 Under python -m mpisppy.generic_cylinders --module-name mpisppy_excessprob, give the model as
---excess-module-name or --excess-smps-dir, and add --excess-frontier or --excess-evaluate.
+--excess-module-name, --excess-smps-dir, --excess-mps-files-directory or --excess-pysp-dir,
+and add --excess-frontier or --excess-evaluate.
 Either form runs under mpiexec. --help-all adds the model's flags and all of mpi-sppy's.
 
 Exit codes: 0 a solution is reported, 2 bad input, 3 no solution, 1 anything else."""

@@ -1,56 +1,80 @@
-"""The user's model module or SMPS folder, behind the functions that mpi-sppy calls on a module."""
+"""The user's model module or files, behind the functions that mpi-sppy calls on a module."""
 
 import importlib
+import math
 import sys
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
+from mpisppy import MPI
 from mpisppy.generic.parsing import name_lists
 
 from ..api import SmpsModel, source_of
 from ..base.errors import InputError
+from ..base.memory import PYOMO_SCENARIO_BYTES, SCENARIO_BYTES, require_memory
+from ..inputs.folder_source import FolderSource
+from ..inputs.known_parts import VARIABLE_PROBABILITIES
 from ..inputs.pyomo_source import PyomoSource
+from ..inputs.pysp import PyspSource
+from ..inputs.scenario_files import ScenarioFolder
 from ..inputs.smps_source import SmpsSource
 from ..inputs.source import Source
-from .flags import given
+from .flags import MODEL_FLAGS, as_flag, given
+from .model_hooks import CheckedModel
 
 _REQUIRED = ("scenario_creator", "scenario_names_creator", "kw_creator")
 
 
 def load_module(name: str) -> Any:
+    """As under `python -m mpisppy.generic_cylinders`, where the working folder comes first."""
     path = Path(name.removesuffix(".py"))
-    if path.parent != Path() or name.endswith(".py"):
-        sys.path.insert(0, str(path.parent.resolve()))
-    else:
-        sys.path.append(str(Path.cwd()))
+    for folder in dict.fromkeys([Path.cwd(), path.parent.resolve()]):
+        sys.path.insert(0, str(folder))
     try:
         module = importlib.import_module(path.name)
     except (ImportError, TypeError, ValueError) as error:
         raise InputError(f"the model module '{name}' cannot be imported: {error}") from None
     if not hasattr(module, "inparser_adder"):
-        raise InputError(f"the model module '{name}' has no function inparser_adder")
+        found = getattr(module, "__file__", None) or module
+        raise InputError(f"the model module '{name}' has no function inparser_adder; it is {found}")
     return module
 
 
 def open_model(cfg: Any, module: Any) -> tuple[Any, Source]:
     """The object with the model's hooks, and its scenarios."""
-    if module is None:
+    flags = given(cfg)
+    if len(models := sorted(flags & MODEL_FLAGS)) > 1:
+        raise InputError(f"give one model, not {' and '.join(map(as_flag, models))}")
+    if cfg.excess_smps_dir is not None:
         model = SmpsModel(
             cfg.excess_smps_dir, cfg.excess_sample, cfg.seed, cfg.excess_rescale_probabilities
         )
         source = source_of(model)
-        assert isinstance(source, SmpsSource)
         return _as_module(source), source
-    for flag in {"excess_sample", "excess_rescale_probabilities"} & given(cfg):
-        raise InputError(f"--{flag.replace('_', '-')} applies to SMPS files, not to a module")
+    for flag in sorted({"excess_sample", "excess_rescale_probabilities"} & flags):
+        raise InputError(f"{as_flag(flag)} applies to SMPS files only")
+    if cfg.excess_mps_files_directory is not None:
+        files = FolderSource(ScenarioFolder(cfg.excess_mps_files_directory))
+        has_rho = any(files.problem.folder.glob("*_rho.csv"))
+        return _as_module(files, **({"_rho_setter": files.rho_setter} if has_rho else {})), files
+    if cfg.excess_pysp_dir is not None:
+        source = PyspSource(cfg.excess_pysp_dir)
+        return _as_module(source), source
+    return _open_module(cfg, module)
+
+
+def _open_module(cfg: Any, module: Any) -> tuple[Any, Source]:
+    _check_counts(cfg)
     if hasattr(module, "get_mpisppy_helper_object"):
         module = module.get_mpisppy_helper_object(cfg)
     if missing := [name for name in _REQUIRED if not hasattr(module, name)]:
         raise InputError(f"the model module has no function {', '.join(missing)}")
-    if len(cfg.get("branching_factors") or []) > 1:
-        raise InputError("--branching-factors gives a multistage tree; only two stages work")
     keywords = module.kw_creator(cfg)
+    # The module may have set the counts itself.
+    _check_counts(cfg)
+    if getattr(cfg, "_admm_variable_probability", None) is not None:
+        raise InputError(VARIABLE_PROBABILITIES)
     unbundled = cfg()
     unbundled.scenarios_per_bundle = None
     try:
@@ -64,15 +88,33 @@ def open_model(cfg: Any, module: Any) -> tuple[Any, Source]:
     if not names:
         raise InputError("the model has no scenarios")
     creator = module.scenario_creator
-    return module, PyomoSource(creator, names, keywords, module.scenario_names_creator)
+    source = PyomoSource(creator, names, keywords, module.scenario_names_creator)
+    return CheckedModel(module), source
 
 
-def _as_module(source: SmpsSource) -> Any:
+def _check_counts(cfg: Any) -> None:
+    factors = cfg.get("branching_factors") or []
+    if len(factors) > 1:
+        raise InputError("--branching-factors gives a multistage tree; only two stages work")
+    # Every rank names all scenarios, and builds its share.
+    each = SCENARIO_BYTES + PYOMO_SCENARIO_BYTES / MPI.COMM_WORLD.size
+    require_memory("--branching-factors", math.prod(map(int, factors)), each)
+    if isinstance(cfg.get("num_scens"), int):
+        require_memory("--num-scens", cfg.num_scens, each)
+
+
+def _as_module(source: Source, **hooks: Any) -> Any:
     def names(count: int | None, start: int | None = None) -> list[str]:
-        return source.problem.names(count, start or 0)
+        start = start or 0
+        if isinstance(source, SmpsSource):
+            return source.problem.names(count, start)
+        if start + (count or 0) > len(source.names):
+            raise InputError(f"the model has only {len(source.names)} scenarios")
+        return source.names[start:][:count]
 
     return SimpleNamespace(
         scenario_creator=lambda name, **_keywords: source.pyomo(name),
         scenario_names_creator=names,
         kw_creator=lambda cfg: {},
+        **hooks,
     )

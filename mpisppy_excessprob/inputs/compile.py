@@ -12,29 +12,25 @@ from scipy import sparse
 from ..base.arrays import Floats
 from ..base.errors import InputError
 from ..base.scenario import Program, Scenario
-
-# Solvers read a bound beyond this as infinite.
-_INFINITE = 1e20
-# Active components that restrict a model in a way that its linear rows do not show.
-_UNSUPPORTED = {
-    "SOSConstraint": "the SOS constraint {}; state it with binary variables",
-    "Disjunction": "the disjunction {}; transform it first, with gdp.bigm for example",
-    "Disjunct": "the disjunct {}; transform it first, with gdp.bigm for example",
-    "LogicalConstraint": "the logical constraint {}; transform it with core.logical_to_linear",
-    "Complementarity": "the complementarity condition {}",
-}
+from .known_parts import refuse_foreign_variables, refuse_unknown_parts
+from .root_node import settle_first_stage
+from .sizes import INFINITE_FROM, TOO_LARGE_FROM, too_large
+from .suffixes import fill_suffixes
 
 
 @dataclass(frozen=True)
 class Compiled:
-    """`variables` are the program's columns."""
+    """`variables` are the program's columns, and `constraints` its leading rows."""
 
+    model: Any
     scenario: Scenario
     variables: list[Any]
+    constraints: list[Any]
 
     def load(self, values: Floats) -> None:
         for variable, value in zip(self.variables, values.tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
+        fill_suffixes(self.model, self.scenario, self.variables, self.constraints, values)
 
 
 def compile_scenario(model: Any, name: str) -> Compiled:
@@ -54,15 +50,16 @@ def the_objective(model: Any) -> Any:
 
 
 def _compile(model: Any, name: str) -> Compiled:
-    first_stage = _first_stage(model)
-    _refuse_unsupported(model)
+    refuse_unknown_parts(model)
+    first_stage = settle_first_stage(model)
     objective = the_objective(model)
     columns = _Columns(first_stage)
     cost_columns, costs, offset = columns.linear(objective.expr, objective, "objective")
     indices: list[int] = []
     data: list[float] = []
     starts, sides = [0], []
-    for constraint in model.component_data_objects(pyo.Constraint, active=True):
+    constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+    for constraint in constraints:
         row, values, constant = columns.linear(constraint.body, constraint, "constraint")
         lower, upper = _bounds(constraint)
         indices += row
@@ -75,6 +72,7 @@ def _compile(model: Any, name: str) -> Compiled:
         starts.append(len(indices))
         sides.append((0.0, 0.0))
     variables = columns.variables
+    refuse_foreign_variables(model, variables[len(first_stage) :])
     shape = len(sides), len(variables)
     matrix = sparse.csr_array(
         (np.array(data, float), np.array(indices, np.int32), np.array(starts, np.int32)), shape
@@ -98,7 +96,8 @@ def _compile(model: Any, name: str) -> Compiled:
     )
     # A model built from SMPS keeps the file's names, which Pyomo might quote.
     names = getattr(model, "_excess_names", None) or tuple(v.name for v in first_stage)
-    return Compiled(Scenario(name, _probability(model), program, names, sign < 0), variables)
+    scenario = Scenario(name, _probability(model), program, names, sign < 0)
+    return Compiled(model, scenario, variables, constraints)
 
 
 class _Columns:
@@ -133,28 +132,12 @@ class _Columns:
                 values.append(value)
         if not math.isfinite(sum(values) + constant):
             raise InputError(f"the {kind} {owner.name} has a coefficient that is NaN or infinite")
+        limit = INFINITE_FROM if kind == "objective" else TOO_LARGE_FROM
+        if values and abs(largest := max(values, key=abs)) >= limit:
+            variable = self.variables[columns[values.index(largest)]]
+            what = f"the coefficient of {variable.name} in the {kind} {owner.name}"
+            raise InputError(too_large(what, largest, limit))
         return columns, values, constant
-
-
-def _first_stage(model: Any) -> list[Any]:
-    if not isinstance(model, pyo.Block) and not hasattr(model, "component_data_objects"):
-        raise InputError(f"the scenario creator returned {type(model).__name__}, not a Pyomo model")
-    nodes = getattr(model, "_mpisppy_node_list", None)
-    if not nodes:
-        raise InputError("it has no first stage; declare one with sputils.attach_root_node")
-    if len(nodes) > 1:
-        raise InputError(f"it is multistage, with {len(nodes) + 1} stages; only two stages work")
-    if not nodes[0].nonant_vardata_list:
-        raise InputError("its list of first-stage variables is empty")
-    return list(nodes[0].nonant_vardata_list)
-
-
-def _refuse_unsupported(model: Any) -> None:
-    for kind in model.collect_ctypes(active=True):
-        if kind.__name__ in _UNSUPPORTED:
-            for component in model.component_data_objects(kind, active=True):
-                what = _UNSUPPORTED[kind.__name__].format(component.name)
-                raise InputError(f"only linear constraints work, not {what}")
 
 
 def _bounds(component: Any) -> tuple[float, float]:
@@ -162,8 +145,8 @@ def _bounds(component: Any) -> tuple[float, float]:
         lower, upper = component.lb, component.ub
     except (ValueError, TypeError) as error:
         raise InputError(f"{component.name} has a bound that is NaN or unset: {error}") from None
-    lower = -math.inf if lower is None or lower <= -_INFINITE else float(lower)
-    upper = math.inf if upper is None or upper >= _INFINITE else float(upper)
+    lower = -math.inf if lower is None or lower <= -INFINITE_FROM else float(lower)
+    upper = math.inf if upper is None or upper >= INFINITE_FROM else float(upper)
     if not (lower < math.inf and upper > -math.inf):
         raise InputError(f"{component.name} has a bound that is NaN, or infinite on the wrong side")
     return lower, upper

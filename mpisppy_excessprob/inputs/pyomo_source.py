@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
 
 from ..base.arrays import Floats
@@ -12,6 +11,7 @@ from ..base.errors import InputError
 from ..base.scenario import Scenario
 from .compile import Compiled, compile_scenario
 from .indicator import indicated
+from .root_node import Definition, surrogate_definitions
 
 
 def create_scenario(creator: Callable[..., Any], name: str, keywords: Mapping[str, Any]) -> Any:
@@ -43,7 +43,8 @@ class PyomoSource:
         self.names = list(names)
         self.warnings: list[str] = []
         self._creator, self._keywords, self._names_creator = creator, keywords or {}, names_creator
-        self._models: dict[str, tuple[Any, Compiled]] = {}
+        self._models: dict[str, Compiled] = {}
+        self._first_definitions: dict[str, Definition] | None = None
 
     def scenario(self, name: str) -> Scenario:
         model = self.pyomo(name)
@@ -52,24 +53,21 @@ class PyomoSource:
                 f"scenario {name} already has an excess-probability objective; "
                 "pass the risk-neutral scenario creator here"
             )
-        self._models[name] = model, compile_scenario(model, name)
-        return self._models[name][1].scenario
+        self._models[name] = self._compile(model, name)
+        return self._models[name].scenario
 
     def held(self, name: str) -> Any:
-        return self._models[name][0]
+        return self._models[name].model
 
     def load(self, name: str, values: Floats) -> None:
-        model, compiled = self._models[name]
-        compiled.load(values)
+        self._models[name].load(values)
         # mpi-sppy's writers need a value for each variable, used or not.
-        for variable in model.component_data_objects(pyo.Var):
+        for variable in self.held(name).component_data_objects(pyo.Var):
             if variable.value is None:
-                variable.set_value(
-                    float(
-                        np.clip(0.0, variable.lb, np.inf if variable.ub is None else variable.ub)
-                    ),
-                    skip_validation=True,
-                )
+                lower, upper = variable.bounds
+                nearest = max(0.0, 0.0 if lower is None else lower)
+                nearest = nearest if upper is None else min(nearest, upper)
+                variable.set_value(float(nearest), skip_validation=True)
 
     def pyomo(self, name: str) -> Any:
         return create_scenario(self._creator, name, self._keywords)
@@ -96,4 +94,20 @@ class PyomoSource:
             raise InputError(
                 f"the model has no data for the fresh scenario {name}: {error}"
             ) from None
-        return compile_scenario(model, name).scenario
+        return self._compile(model, name).scenario
+
+    def _compile(self, model: Any, name: str) -> Compiled:
+        compiled = compile_scenario(model, name)
+        definitions, first = surrogate_definitions(model), self.names[0]
+        if definitions and self._first_definitions is None:
+            # The first scenario may be another rank's.
+            self._first_definitions = surrogate_definitions(
+                model if name == first else compile_scenario(self.pyomo(first), first).model
+            )
+        for surrogate, definition in definitions.items():
+            if (self._first_definitions or {}).get(surrogate) != definition:
+                raise InputError(
+                    f"scenarios {first} and {name} define the surrogate {surrogate} differently, "
+                    "so it is not first-stage; take it out of surrogate_nonant_list"
+                )
+        return compiled

@@ -1,18 +1,17 @@
-"""Scenarios from SMPS files, and Pyomo models of them for mpi-sppy's own algorithms."""
+"""Scenarios from files, and Pyomo models of them for mpi-sppy's own algorithms."""
 
-import math
 import os
 from collections.abc import Sequence
 from typing import Any
 
 import pyomo.environ as pyo
 from mpisppy.utils import sputils
-from pyomo.core.expr import LinearExpression
 
 from ..base.arrays import Floats
 from ..base.errors import InputError
+from ..base.memory import require_memory
 from ..base.scenario import Scenario
-from .smps import SmpsProblem
+from ..solvers.pyomo_model import add_program, linear
 
 
 class SmpsSource:
@@ -20,12 +19,14 @@ class SmpsSource:
 
     draws_fresh = True
 
-    def __init__(self, problem: SmpsProblem) -> None:
+    def __init__(self, problem: Any) -> None:
+        """`problem` is an SmpsProblem, or offers the same for other files."""
         self.problem = problem
+        require_memory("--excess-sample" if problem.sampled else "the model", problem.count)
         self.names, self.warnings = problem.names(), problem.warnings
         first = problem.scenario(self.names[0])
         self._size = len(first.first_stage_names)
-        self._stand_in, self._first_stage = _with_variables(problem.column_names[: self._size])
+        self._stand_in, self._first_stage = _with_variables(first.first_stage_names)
         sputils.attach_root_node(self._stand_in, 0, self._first_stage)
         self._stand_in._cost = pyo.Objective(
             expr=0, sense=pyo.maximize if first.maximize else pyo.minimize
@@ -45,7 +46,7 @@ class SmpsSource:
 
     def write_solution(self, folder: str, name: str, _model: Any, _bundling: bool) -> None:
         """As mpi-sppy's writer would, had the scenario been built in Pyomo."""
-        pairs = zip(self.problem.column_names, self._solutions[name].tolist(), strict=True)
+        pairs = zip(self.problem.columns(name), self._solutions[name].tolist(), strict=True)
         file_name = name.replace("/", "_").replace("\\", "_") + ".csv"
         with open(os.path.join(folder, file_name), "w", encoding="utf-8") as file:
             file.writelines(f"{column},{value}\n" for column, value in pairs)
@@ -53,32 +54,11 @@ class SmpsSource:
     def pyomo(self, name: str) -> Any:
         scenario = self.problem.scenario(name)
         program = scenario.program
-        model, variables = _with_variables(self.problem.column_names)
+        model, variables = _with_variables(self.problem.columns(name))
         model.name = name
-        for i, variable in enumerate(variables):
-            variable.domain = pyo.Integers if program.integer[i] else pyo.Reals
-            variable.bounds = float(program.lower[i]), float(program.upper[i])
-        model._rows = pyo.ConstraintList()
-        matrix = program.matrix
-        for row, sides in enumerate(zip(program.row_lower, program.row_upper, strict=True)):
-            entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
-            body = LinearExpression(
-                linear_coefs=matrix.data[entries].tolist() or [0.0],
-                linear_vars=[variables[i] for i in matrix.indices[entries]] or variables[:1],
-            )
-            lower, upper = map(float, sides)
-            if math.isfinite(lower) or math.isfinite(upper):
-                model._rows.add(body == lower if lower == upper else (lower, body, upper))
-        sign = -1.0 if scenario.maximize else 1.0
-        costs = (sign * program.cost).tolist()
-        model._cost = pyo.Objective(
-            expr=LinearExpression(
-                constant=sign * program.offset, linear_coefs=costs, linear_vars=variables
-            ),
-            sense=pyo.maximize if scenario.maximize else pyo.minimize,
-        )
-        size = self._size
-        first_cost = LinearExpression(linear_coefs=costs[:size], linear_vars=variables[:size])
+        add_program(model, variables, program, scenario.maximize)
+        size, sign = self._size, -1.0 if scenario.maximize else 1.0
+        first_cost = linear(sign * program.cost[:size], variables[:size])
         sputils.attach_root_node(model, first_cost, variables[:size])
         if scenario.probability is not None:
             model._mpisppy_probability = scenario.probability

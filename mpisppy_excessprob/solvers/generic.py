@@ -4,12 +4,12 @@ import math
 import re
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
-from pyomo.core.expr import LinearExpression
 from pyomo.opt import TerminationCondition
 
 from ..base.arrays import Floats
@@ -17,6 +17,7 @@ from ..base.errors import InputError, LicenceError
 from ..base.scenario import Program
 from ..base.stop import Stop
 from .engine import Outcome, Request, Solution
+from .pyomo_model import add_program
 from .state import ProgramState
 
 _OUTCOMES = {
@@ -117,30 +118,7 @@ def _as_pyomo(program: Program) -> tuple[Any, list[int]]:
     """The model without the offset, which interfaces treat differently in their bounds."""
     model = pyo.ConcreteModel()
     model.z = pyo.Var(range(len(program.cost)))
-    variables = list(model.z.values())
-    for i, variable in enumerate(variables):
-        variable.domain = pyo.Integers if program.integer[i] else pyo.Reals
-        variable.bounds = float(program.lower[i]), float(program.upper[i])
-    model.cost = pyo.Objective(
-        expr=LinearExpression(linear_coefs=program.cost.tolist(), linear_vars=variables)
-    )
-    model.rows = pyo.ConstraintList()
-    row_of: list[int] = []
-    matrix = program.matrix
-    for row in np.flatnonzero(np.diff(matrix.indptr)).tolist():
-        entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
-        body = LinearExpression(
-            linear_coefs=matrix.data[entries].tolist(),
-            linear_vars=[variables[i] for i in matrix.indices[entries]],
-        )
-        lower, upper = float(program.row_lower[row]), float(program.row_upper[row])
-        # Interfaces disagree about the dual of a two-sided row.
-        sides = [body == lower] if lower == upper else []
-        sides += [body >= lower] if -math.inf < lower != upper else []
-        sides += [body <= upper] if math.inf > upper != lower else []
-        for side in sides:
-            model.rows.add(side)
-            row_of.append(row)
+    row_of = add_program(model, list(model.z.values()), replace(program, offset=0.0))
     if not program.integer.any():
         model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     return model, row_of
@@ -165,7 +143,7 @@ def _read(program: Program, model: Any, row_of: list[int], results: Any) -> Solu
     if is_mip:
         return Solution(outcome, bound, objective, values, detail=detail)
     duals = np.zeros(len(program.row_lower))
-    np.add.at(duals, row_of, [model.dual[row] for row in model.rows.values()])
+    np.add.at(duals, row_of, [model.dual[row] for row in model._rows.values()])
     reduced_costs = program.cost - program.matrix.T @ duals
     if not _is_dual_optimal(program, values, reduced_costs):
         return Solution(Outcome.FAILED, detail="the duals do not prove the solution optimal")

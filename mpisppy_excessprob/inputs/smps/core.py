@@ -5,7 +5,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import ClassVar
 
-from .bounds import INTEGER_TYPES, LOWER, UPPER, VALUED, read_bound
+from ..sizes import TOO_LARGE_FROM, too_large
+from .bounds import INTEGER_TYPES, LOWER, UPPER, VALUED, Bound, read_bound
 from .fields import finite_number, number, pairs, wrong_fields
 from .model import FREE_ROW, OBJECTIVE, Core
 from .records import LineError, Parser
@@ -34,8 +35,7 @@ class CoreParser(Parser[Core]):
     }
 
     def __init__(self) -> None:
-        super().__init__()
-        self._core = Core()
+        super().__init__(Core())
         self._objective_name: str | None = None
         self._maximum_comment_line: int | None = None
         self._between_markers = False
@@ -112,6 +112,9 @@ class CoreParser(Parser[Core]):
             row, value = core.row(name), finite_number(field)
             if (row, column) in core.coefficients:
                 raise LineError(f"column {fields[0]!r} has a second entry in row {name!r}")
+            if row >= 0 and abs(value) >= TOO_LARGE_FROM:
+                what = f"the coefficient of {fields[0]!r} in row {name!r}"
+                raise LineError(too_large(what, value))
             if row != FREE_ROW:
                 core.coefficients[row, column] = value
 
@@ -150,20 +153,32 @@ class CoreParser(Parser[Core]):
         bound = read_bound(fields, core.columns)
         column = core.columns[bound.column]
         self._note_set("BOUNDS", bound.set_name)
-        for side, value in bound.sides.items():
-            other_set = self._bound_sets.setdefault((side, column), bound.set_name)
-            if other_set != bound.set_name and core.bounds[side][column] != value:
-                raise LineError(
-                    f"bound sets {other_set!r} and {bound.set_name!r} disagree on the {side} "
-                    f"bound of {bound.column!r}; keep only one"
-                )
-            core.bounds[side][column] = value
         if bound.kind in INTEGER_TYPES:
             core.integers.add(column)
+        if self._is_overruled(bound, column):
+            return
+        for side, value in bound.sides.items():
+            core.bounds[side][column] = value
+            self._bound_sets.setdefault((side, column), bound.set_name)
         if bound.kind in VALUED:
             core.bound_types.setdefault(column, set()).add(bound.kind)
         if bound.sides.get(UPPER, 0) < 0:
             self._negative_uppers[column] = self.line
+
+    def _is_overruled(self, bound: Bound, column: int) -> bool:
+        """As in HiGHS and Gurobi, the first line stands. As in Gurobi, a later BV still applies."""
+        for side, value in bound.sides.items():
+            if self._core.bounds[side].get(column, value) == value:
+                continue
+            if (other_set := self._bound_sets[side, column]) != bound.set_name:
+                raise LineError(
+                    f"bound sets {other_set!r} and {bound.set_name!r} disagree on the {side} "
+                    f"bound of {bound.column!r}; keep only one"
+                )
+            reading = "BV replaces the first" if bound.kind == "BV" else "such lines are ignored"
+            self.warn(reading, f"{bound.column!r} has a second {side} bound; {reading}")
+            return bound.kind != "BV"
+        return False
 
     def _note_set(self, section: str, name: str) -> None:
         names = self._core.set_names[section]

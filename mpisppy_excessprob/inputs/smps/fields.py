@@ -4,9 +4,8 @@ import math
 import re
 from collections.abc import Iterable
 
+from ..sizes import INFINITE_FROM
 from .records import LineError
-
-INFINITE_FROM = 1e20
 
 # Fortran writes 1.5D+3, and drops the letter from an exponent of three digits.
 _FORTRAN_EXPONENT = re.compile(r"[dD](?=[+-]?\d+$)|(?<=[\d.])(?=[+-]\d{3}$)")

@@ -61,6 +61,9 @@ class SmpsProblem:
             return self._listed_names[start:stop]
         return [f"Scen{index + 1}" for index in range(start, stop)]
 
+    def columns(self, name: str) -> tuple[str, ...]:
+        return self.column_names
+
     def scenario(self, name: str) -> Scenario:
         index = self._index(name)
         if self.sampled:

@@ -3,11 +3,15 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
+from itertools import product
 from pathlib import Path
-from typing import ClassVar, Generic, TypeVar
+from typing import TYPE_CHECKING, ClassVar, Generic, TypeVar
 
 from ...base.errors import InputError
 from ...base.text import read_text
+
+if TYPE_CHECKING:
+    from .model import Core
 
 Result = TypeVar("Result")
 
@@ -36,7 +40,8 @@ class Parser(ABC, Generic[Result]):
     # Sections that we know and cannot use, with the reason.
     REFUSED: ClassVar[Mapping[str, str]] = {}
 
-    def __init__(self) -> None:
+    def __init__(self, core: "Core") -> None:
+        self._core = core
         self.line = 0
         self._warnings: dict[str, str] = {}
 
@@ -51,6 +56,15 @@ class Parser(ABC, Generic[Result]):
     def note_comment(self, line: str) -> None:
         """Comments mean nothing, unless a parser knows better."""
 
+    def without_comment(self, fields: list[str], is_indented: bool) -> list[str]:
+        """The fields before a `$word` that is not a name, and stands where none is declared."""
+        # Data may lack its indent, but then it still ends with a number.
+        first = 2 if is_indented or fields[-1][-1] in "0123456789." else 0
+        for place, field in enumerate(fields[first:], first):
+            if field[0] == "$" and field not in self._core.rows and field not in self._core.columns:
+                return fields[:place]
+        return fields
+
     def warn(self, topic: str, message: str, line: int | None = None) -> None:
         """Keep the first warning on each topic, since files repeat their habits."""
         self._warnings.setdefault(topic, f"line {line or self.line}: {message}")
@@ -63,10 +77,12 @@ def parse(path: Path, new_parser: Callable[[], Parser[Result]], warnings: list[s
     """Read a file in free format or, failing that, in fixed format, where names hold spaces."""
     text = read_text(path)
     failures = []
-    for split in (str.split, _split_fixed):
+    splitters: list[Callable[[str], list[str]]] = [str.split, _split_fixed]
+    # Names may start with $, so `$word` is taken for a comment only where nothing else works.
+    for has_comments, split in product([False, True] if "$" in text else [False], splitters):
         parser = new_parser()
         try:
-            _feed(parser, text, split)
+            _feed(parser, text, split, has_comments)
             result = parser.finish()
         except LineError as error:
             failures.append((parser.line, f"{path}, line {error.line or parser.line}: {error}"))
@@ -77,13 +93,17 @@ def parse(path: Path, new_parser: Callable[[], Parser[Result]], warnings: list[s
     raise InputError(max(failures, key=lambda failure: failure[0])[1])
 
 
-def _feed(parser: Parser[Result], text: str, split: Callable[[str], list[str]]) -> None:
+def _feed(
+    parser: Parser[Result], text: str, split: Callable[[str], list[str]], has_comments: bool
+) -> None:
     take: Callable[[list[str]], None] | None = None
     lines = enumerate(_lines(text), 1)
     for parser.line, line in lines:
         fields = split(line)
         if "$" in fields:
             fields = fields[: fields.index("$")]
+        if has_comments and fields:
+            fields = parser.without_comment(fields, line[0] in " \t")
         if not fields:
             continue
         if line[0] == "*" or fields[0] == "*":

@@ -39,6 +39,9 @@ class Slots:
             return self._core.allows_infinite_rhs(row, infinity)
         return kind in (RANGE, UPPER if infinity > 0 else LOWER)
 
+    def is_in_matrix(self, slot: int) -> bool:
+        return self.data[slot].kind == COEFFICIENT and self.data[slot].row >= 0
+
     def describe(self, slot: int) -> str:
         kind, row, column = self.data[slot]
         rows = {number: name for name, number in self._core.rows.items()}

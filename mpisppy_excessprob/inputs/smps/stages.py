@@ -15,8 +15,7 @@ class TimeParser(Parser[list[int]]):
     SECTIONS: ClassVar = {"PERIODS": 2, "ROWS": 1, "COLUMNS": 1, "COLS": 1}
 
     def __init__(self, core: Core) -> None:
-        super().__init__()
-        self._core = core
+        super().__init__(core)
         self._periods: list[str] = []
         self._starts: list[int] = []
         self._stages: dict[int, int] = {}

@@ -8,10 +8,11 @@ from typing import ClassVar
 
 import numpy as np
 
+from ..sizes import INFINITE_FROM, TOO_LARGE_FROM, too_large
 from .bounds import VALUED
 from .distributions import Continuous, Discrete, Outcome, Randomness
 from .entries import Entries
-from .fields import INFINITE_FROM, finite_number, wrong_fields
+from .fields import finite_number, wrong_fields
 from .limits import MAX_VALUES
 from .model import Core
 from .probabilities import normalised, probability
@@ -49,7 +50,7 @@ class StochParser(Parser[Randomness]):
     }
 
     def __init__(self, core: Core, rescale: bool) -> None:
-        super().__init__()
+        super().__init__(core)
         self._rescale = rescale
         self._slots = Slots(core)
         self._entries = Entries(core, self._slots, self.warn)
@@ -180,6 +181,9 @@ class StochParser(Parser[Randomness]):
             raise LineError(f"the variance {second} is negative")
         if family == "UNIFORM" and parameter < start:
             raise LineError(f"the interval from {first} to {second} is empty")
+        if family == "UNIFORM":
+            for slot in slots:
+                self._combined(slot, parameter)  # Refuses an end that is too large.
         spread = math.sqrt(parameter) if family == "NORMAL" else parameter - start
         location = np.array([self._combined(slot, start) for slot in slots])
         scale = np.full(len(slots), spread)
@@ -214,7 +218,11 @@ class StochParser(Parser[Randomness]):
                     f"{self._rule} needs finite values for {self._slots.describe(slot)}"
                 )
             value = base + value if self._rule == "ADD" else base * value
+        if abs(value) < TOO_LARGE_FROM:
+            return value
         if abs(value) < INFINITE_FROM:
+            if self._slots.is_in_matrix(slot):
+                raise LineError(too_large(self._slots.describe(slot), value))
             return value
         if not self._slots.allows_infinite(slot, value):
             raise LineError(f"{self._slots.describe(slot)} cannot be infinite (1e20 or more)")

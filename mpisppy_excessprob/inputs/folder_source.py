@@ -1,0 +1,42 @@
+"""Scenarios from a folder of LP or MPS files."""
+
+import csv
+import math
+from typing import Any
+
+from ..base.errors import InputError
+from ..base.text import read_text
+from .scenario_files.folder import host_name
+from .smps_source import SmpsSource
+
+
+class FolderSource(SmpsSource):
+    """Its `problem` is a ScenarioFolder."""
+
+    draws_fresh = False
+
+    def fresh_names(self, count: int, used: set[str]) -> list[str]:
+        raise InputError(
+            "--excess-fresh-scenarios needs scenarios besides the ones optimised on. Put their "
+            "files in another folder, and evaluate the first stage there."
+        )
+
+    def rho_setter(self, model: Any) -> list[tuple[int, float]]:
+        """PH's penalties from the files {scenario}_rho.csv. A bundle takes its first scenario's."""
+        name = getattr(model, "_ef_scenario_names", [model.name])[0]
+        path = self.problem.folder / f"{name}_rho.csv"
+        if not path.exists():
+            return []
+        first_stage = model._mpisppy_node_list[0].nonant_vardata_list
+        variables = dict(zip(map(host_name, self.problem.columns(name)), first_stage, strict=False))
+        rhos = []
+        for row in csv.DictReader(read_text(path).splitlines(), skipinitialspace=True):
+            try:
+                variable = variables[host_name(row.get("varname") or row["fullname"])]
+                rho = float(row["rho"])
+            except (KeyError, TypeError, ValueError):
+                rho = math.nan
+            if not 0 < rho < math.inf:
+                raise InputError(f"{path}: expected a first-stage varname and a rho, not {row}")
+            rhos.append((id(variable), rho))
+        return rhos

@@ -1,0 +1,80 @@
+"""The first stage that a scenario's root node declares.
+
+It is the one that mpi-sppy's extensive form ties. The node's list of nonanticipative variables is
+made to say the same, since mpi-sppy's spokes, writers and .npy files go by position in that list.
+"""
+
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.collections import ComponentSet
+from pyomo.repn import generate_standard_repn
+
+from ..base.errors import InputError
+
+# An equation's right-hand side, and its coefficients by variable name.
+Definition = tuple[float, dict[str, float]]
+
+
+def settle_first_stage(model: Any) -> list[Any]:
+    """The first-stage variables. A second call changes nothing more."""
+    node = _root(model)
+    listed = node.nonant_vardata_list
+    if supplement := getattr(node, "nonant_ef_suppl_vardata_list", None):
+        known = ComponentSet(listed)
+        listed.extend(v for v in ComponentSet(supplement) if v not in known)
+        node.surrogate_vardatas -= ComponentSet(supplement)
+        node.nonant_ef_suppl_vardata_list, node.nonant_ef_suppl_list = [], None
+    if surrogates := getattr(node, "surrogate_vardatas", None):
+        # The extensive form does not tie surrogates, so we may only where they follow anyway.
+        defined = surrogate_definitions(model)
+        free = ComponentSet(v for v in surrogates if v.name not in defined)
+        listed[:] = [v for v in listed if v not in free]
+        node.surrogate_vardatas -= free
+    if not listed:
+        raise InputError("its list of first-stage variables is empty")
+    for item in listed:
+        if not item.is_variable_type():
+            raise InputError(f"its first stage lists {item.name}, which is not a variable")
+    return list(listed)
+
+
+def surrogate_definitions(model: Any) -> dict[str, Definition]:
+    """For each surrogate that has one, the equation by which it follows from the first stage."""
+    node = _root(model)
+    surrogates = getattr(node, "surrogate_vardatas", None)
+    if not surrogates:
+        return {}
+    settled = ComponentSet(v for v in node.nonant_vardata_list if v not in surrogates)
+    definitions: dict[str, Definition] = {}
+    equations = [
+        (row, terms)
+        for row in model.component_data_objects(pyo.Constraint, active=True)
+        if row.equality
+        and (terms := generate_standard_repn(row.body, quadratic=False)).is_linear()
+        and any(v in surrogates for v in terms.linear_vars)
+    ]
+    count = -1
+    while count < len(definitions):
+        count = len(definitions)
+        for row, terms in equations:
+            pairs = [
+                (v, a) for v, a in zip(terms.linear_vars, terms.linear_coefs, strict=True) if a
+            ]
+            unsettled = [v for v, _ in pairs if v not in settled]
+            if len(unsettled) == 1 and unsettled[0] in surrogates:
+                settled.add(unsettled[0])
+                coefficients = {v.name: a for v, a in pairs}
+                definitions[unsettled[0].name] = row.ub - terms.constant, coefficients
+    return definitions
+
+
+def _root(model: Any) -> Any:
+    nodes = getattr(model, "_mpisppy_node_list", None)
+    if not nodes:
+        raise InputError("it has no first stage; declare one with sputils.attach_root_node")
+    if len(nodes) > 1:
+        raise InputError(f"it is multistage, with {len(nodes) + 1} stages; only two stages work")
+    if nodes[0].name != "ROOT":
+        raise InputError(f"its only tree node is named {nodes[0].name}, not ROOT")
+    return nodes[0]
