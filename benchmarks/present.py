@@ -3,6 +3,7 @@
 import math
 from pathlib import Path
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from measure import Measurement
 
@@ -10,29 +11,29 @@ OURS, GUROBI, EXTENSIVE, PH = "ours", "ours, Gurobi", "extensive form", "stock P
 _MAIN = (OURS, GUROBI, EXTENSIVE, PH)
 _ACCOUNTS = ("subproblems", "evaluation", "master", "communication", "python")
 _COLOURS = {OURS: "#0072b2", EXTENSIVE: "#d55e00", PH: "#777777"}
-_TARGET_GAP = 1e-4
+TARGET_GAP = 1e-4
 
 
 def tables(measurements: list[Measurement]) -> str:
-    by_case = _by_case(measurements)
+    by_case = runs_by_case(measurements)
     main = [
-        [case, *(_cell(runs.get(method)) for method in _MAIN), _ratio(runs)]
+        [case, *(cell(runs.get(method)) for method in _MAIN), _ratio(runs)]
         for case, runs in by_case.items()
     ]
     others = [
-        [m.case, m.method, _cell(m), f"{m.seconds / by_case[m.case][OURS].seconds:.2f}"]
+        [m.case, m.method, cell(m), f"{m.seconds / by_case[m.case][OURS].seconds:.2f}"]
         for m in measurements
         if m.method not in _MAIN
     ]
     shares = [[case, *_shares(runs[OURS])] for case, runs in by_case.items()]
     return "\n".join(
         [
-            _table(
+            table(
                 ["Case", "Ours, HiGHS", "Ours, Gurobi", "Extensive form", "Stock PH", "EF / ours"],
                 main,
             ),
-            _table(["Case", "Run", "Measured", "This run / our one-rank solve"], others),
-            _table(["Case", "Seconds after start-up", *map(str.capitalize, _ACCOUNTS)], shares),
+            table(["Case", "Run", "Measured", "This run / our one-rank solve"], others),
+            table(["Case", "Seconds after start-up", *map(str.capitalize, _ACCOUNTS)], shares),
         ]
     )
 
@@ -40,7 +41,7 @@ def tables(measurements: list[Measurement]) -> str:
 def plot_gaps(measurements: list[Measurement], path: Path) -> None:
     cases = {
         case: runs
-        for case, runs in _by_case(measurements).items()
+        for case, runs in runs_by_case(measurements).items()
         if EXTENSIVE in runs and "points" not in runs[OURS].result
     }
     columns = max(1, min(4, len(cases)))
@@ -53,17 +54,7 @@ def plot_gaps(measurements: list[Measurement], path: Path) -> None:
             history = [] if run is None else list(run.history)
             if run is not None and (gap := run.result.get("rel_gap")) is not None:
                 history.append((run.seconds, gap))
-            times = [seconds for seconds, _ in history]
-            gaps = [100 * max(gap, _TARGET_GAP) for _, gap in history]
-            axis.step(
-                times,
-                gaps,
-                where="post",
-                color=colour,
-                label=method,
-                marker="o",
-                markevery=[-1] if times else [],
-            )
+            plot_steps(axis, history, method, colour)
         axis.set(title=case, xscale="log", yscale="log")
         axis.grid(alpha=0.3)
     for axis in axes[len(cases) :]:
@@ -74,14 +65,22 @@ def plot_gaps(measurements: list[Measurement], path: Path) -> None:
     figure.savefig(path, dpi=110)
 
 
-def _by_case(measurements: list[Measurement]) -> dict[str, dict[str, Measurement]]:
+def plot_steps(axis: Axes, history: list[tuple[float, float]], label: str, colour: str) -> None:
+    """Ratios over time, as percentages for a logarithmic axis."""
+    times = [seconds for seconds, _ in history]
+    percentages = [100 * max(ratio, TARGET_GAP) for _, ratio in history]
+    last = [-1] if times else []
+    axis.step(times, percentages, "o-", where="post", color=colour, label=label, markevery=last)
+
+
+def runs_by_case(measurements: list[Measurement]) -> dict[str, dict[str, Measurement]]:
     cases: dict[str, dict[str, Measurement]] = {}
     for measurement in measurements:
         cases.setdefault(measurement.case, {})[measurement.method] = measurement
     return cases
 
 
-def _cell(run: Measurement | None) -> str:
+def cell(run: Measurement | None) -> str:
     if run is None:
         return "not run"
     memory = f"{run.megabytes:.0f} MB"
@@ -111,5 +110,5 @@ def _shares(run: Measurement) -> list[str]:
     return [f"{total:.1f}", *(f"{seconds.get(name, 0) / (total or 1):.0%}" for name in _ACCOUNTS)]
 
 
-def _table(header: list[str], rows: list[list[str]]) -> str:
+def table(header: list[str], rows: list[list[str]]) -> str:
     return "".join(f"| {' | '.join(row)} |\n" for row in (header, ["---"] * len(header), *rows))

@@ -1,0 +1,114 @@
+"""How the work scales: with ten times the scenarios, and with two ranks in place of one.
+
+    python benchmarks/scaling.py scenarios [--newsvendor 100000] [--facility 5000]
+    python benchmarks/scaling.py ranks [FOLDER] [--only NAME ...]
+
+FOLDER is as for suite.py. Each writes a table under --out, and fails on a false bound.
+"""
+
+import argparse
+import sys
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+from generate import FACILITY, NEWSVENDOR, Recipe
+from instances import Instance, read_suite
+from measure import CHECKOUT, Measurement, measure
+from present import cell, table
+from progress import best_plan, false_bounds, gap, timeline
+
+_GROWTH = 10
+_RANKS = {"1 rank": (1, ""), "2 ranks": (2, ""), "2 ranks --lagrangian": (2, "--lagrangian")}
+
+
+def in_scenarios(options: argparse.Namespace) -> tuple[str, list[str]]:
+    rows, faults = [], []
+    for recipe, count, flags in (
+        (NEWSVENDOR._replace(weight=0), options.newsvendor, ""),
+        (FACILITY._replace(weight=options.facility_weight), options.facility, "--rel-gap 0.01"),
+    ):
+        if count:
+            few, many = (
+                _solve(recipe, n, flags, options.seconds) for n in (count // _GROWTH, count)
+            )
+            time = (
+                f"{many.seconds / few.seconds:.1f}" if few.is_finished and many.is_finished else "-"
+            )
+            memory = f"{many.megabytes / few.megabytes:.1f}"
+            rows.append([f"{many.case} {flags}".strip(), cell(few), cell(many), time, memory])
+            for run in (few, many):
+                faults += false_bounds([run], best_plan([run], None))
+    header = ["Case", "A tenth of the scenarios", "All", "Time ratio", "Memory ratio"]
+    return table(header, rows), faults
+
+
+def _solve(recipe: Recipe, scenarios: int, flags: str, seconds: float) -> Measurement:
+    with tempfile.TemporaryDirectory() as name:
+        resized = recipe._replace(sizes=(*recipe.sizes[:-1], scenarios))
+        # A run's peak memory starts at this process's, so another one builds the model.
+        with ProcessPoolExecutor(1) as pool:
+            entry = pool.submit(resized.write, Path(name)).result()
+        case = Instance.of(Path(name), **entry)
+        return measure(case.name, "ours", f"{case.arguments} {flags}", 1, seconds, CHECKOUT)
+
+
+def in_ranks(options: argparse.Namespace) -> tuple[str, list[str]]:
+    rows, faults = [], []
+    for case in read_suite(options.folder, options.out, options.only):
+        runs = [
+            measure(case.name, name, f"{case.arguments} {flags}", ranks, options.seconds, CHECKOUT)
+            for name, (ranks, flags) in _RANKS.items()
+        ]
+        faults += false_bounds(runs, best_plan(runs, case.best_known))
+        for run in runs:
+            pace = f"{run.result.get('nodes', 0) / run.seconds:.1f}"
+            rows.append([case.name, run.method, cell(run), pace, speed_up(runs[0], run)])
+    return table(
+        ["Case", "Run", "Measured", "Nodes a second", "Speed-up to the same gap"], rows
+    ), faults
+
+
+def speed_up(serial: Measurement, parallel: Measurement) -> str:
+    """The ratio of their times to the least gap that both reached."""
+    histories = [
+        [(row.seconds, gap(row)) for row in timeline(run) if gap(row)] for run in (serial, parallel)
+    ]
+    if not all(histories):
+        return "-"
+    common = max(history[-1][1] for history in histories)
+    slow, fast = (next(at for at, reached in history if reached <= common) for history in histories)
+    return f"{slow / fast:.2f}"
+
+
+def _count(text: str) -> int:
+    if int(text) < _GROWTH and int(text) != 0:
+        raise argparse.ArgumentTypeError(f"expected 0, or at least {_GROWTH} scenarios, not {text}")
+    return int(text)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    commands = parser.add_subparsers(dest="command", required=True)
+    scenarios, ranks = commands.add_parser("scenarios"), commands.add_parser("ranks")
+    for name, count in (("--newsvendor", 100_000), ("--facility", 5000)):
+        scenarios.add_argument(name, type=_count, default=count, help="scenarios; 0 leaves it out")
+    scenarios.add_argument("--facility-weight", type=float, default=FACILITY.weight)
+    ranks.add_argument("folder", nargs="?", type=Path)
+    ranks.add_argument("--only", nargs="+", metavar="NAME", help="the cases whose names start so")
+    for command, run, seconds in ((scenarios, in_scenarios, 900), (ranks, in_ranks, 60)):
+        command.add_argument("--seconds", type=float, default=seconds, help="limit for each run")
+        command.add_argument("--out", type=Path, default=Path("benchmark-results"))
+        command.set_defaults(run=run)
+    options = parser.parse_args()
+    options.out.mkdir(parents=True, exist_ok=True)
+    text, faults = options.run(options)
+    (options.out / f"{options.command}.md").write_text(text)
+    print(text, *faults, sep="\n")
+    return bool(faults)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
