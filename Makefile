@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test
+.PHONY: demo slurm test
 
 demo: .venv/installed
 	$(BIN)/mpiexec -n 2 $(BIN)/python -m mpisppy.generic_cylinders \
@@ -15,6 +15,10 @@ test: .venv/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n 2
+
+# As root, with Debian's slurmctld, slurmd, slurm-client and munge.
+slurm: .venv/installed
+	tests/slurm/isolated $(BIN)/pytest -q tests/slurm/real_slurm.py
 
 .venv/installed: setup.cfg
 	$(PYTHON) -m venv .venv

@@ -12,6 +12,14 @@ set -u
 result=eps-frontier.json
 rm -f "$result"
 
+# srun --mpi=pmi2 joins the tasks into one run under MPICH; Open MPI needs pmix.
+export SLURM_MPI_TYPE="${SLURM_MPI_TYPE:-pmi2}"
+# Otherwise one task would work alone, and hold the cores of all.
+srun python -c "from mpi4py import MPI; exit(MPI.COMM_WORLD.size != ${SLURM_NTASKS:-1})" || {
+    echo "error: srun --mpi=$SLURM_MPI_TYPE does not start one MPI run; see srun --mpi=list" >&2
+    exit 2
+}
+
 # Without the prefix B:, --signal goes to the ranks of this step and not to the script.
 srun mpi-sppy-excessprob frontier \
     --module-name examples/eps/eps --num-scens "${SCENARIOS:-2000}" --excess-threshold 175 \
