@@ -2,103 +2,100 @@
 
 import math
 import re
+import tempfile
 import time
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
-from pyomo.opt import TerminationCondition
 
 from ..base.arrays import Floats
 from ..base.errors import InputError, LicenceError
 from ..base.scenario import Program
 from ..base.stop import Stop
+from .dialects import dialect_of
+from .dual_program import dual_program
 from .engine import Outcome, Request, Solution
 from .pyomo_model import add_program
 from .state import ProgramState
 
-_OUTCOMES = {
-    TerminationCondition.optimal: Outcome.OPTIMAL,
-    TerminationCondition.infeasible: Outcome.INFEASIBLE,
-    TerminationCondition.unbounded: Outcome.UNBOUNDED,
-    TerminationCondition.infeasibleOrUnbounded: Outcome.UNBOUNDED,
-    TerminationCondition.maxTimeLimit: Outcome.LIMIT,
-    TerminationCondition.maxIterations: Outcome.LIMIT,
-    TerminationCondition.maxEvaluations: Outcome.LIMIT,
-}
-# Each family's names for the relative gap, the time limit and the thread count.
-_OPTION_NAMES = {
-    "cplex": ("mip_tolerances_mipgap", "timelimit", "threads"),
-    "xpress": ("miprelstop", "timelimit", "threads"),
-    "highs": ("mip_rel_gap", "time_limit", "threads"),
-    "gurobi": ("MIPGap", "TimeLimit", "Threads"),
-    "cbc": ("ratioGap", "seconds", "threads"),
-    "glpk": ("mipgap", "tmlim", None),
-    "scip": ("limits/gap", "limits/time", None),
-}
 _LICENCE_WORDS = re.compile(r"licen[sc]e|community edition|size limits?", re.IGNORECASE)
+# These would relax the integers without a word, or prove no bound.
+_NOT_FOR_MIPS = re.compile(r"ipopt|conopt|^(path|multistart|trustregion)$|^(scipy\.|mpec_)")
+# Some solvers measure the gap against the bound, where a gap of 1 proves nothing.
+_LARGEST_GAP = 0.5
+_FEASIBILITY_TOLERANCE = 1e-7
 
 
 def pyomo_option_names(solver: str) -> tuple[str | None, str | None, str | None]:
-    known = (names for family, names in _OPTION_NAMES.items() if family in solver)
-    return next(known, (None, None, None))
+    dialect = dialect_of(solver)
+    return dialect.gap, dialect.seconds, dialect.threads
 
 
 class PyomoBackend:
     has_callbacks = False
 
     def __init__(self, name: str, options: Mapping[str, Any], threads: int) -> None:
-        self.name = name
+        self.name, self.dialect = name, dialect_of(name)
+        if _NOT_FOR_MIPS.search(name):
+            raise InputError(f"the solver '{name}' solves no MIPs; use --solver-name highs")
         with LoggingIntercept(module="pyomo"):
             if not pyo.SolverFactory(name).available(exception_flag=False):
                 raise InputError(
                     f"the solver '{name}' is not available to Pyomo. Install it, or use "
-                    "--solver-name highs. The CPLEX and Xpress wheels are cplex_direct and "
-                    "xpress_direct."
+                    "--solver-name highs. The CPLEX, SCIP and Xpress wheels are cplex_direct, "
+                    "scip_direct and xpress_direct."
                 )
-        self._gap, self._seconds, thread_count = pyomo_option_names(name)
-        renamed = {(self._gap or k) if k == "mipgap" else k: v for k, v in options.items()}
+        gap, thread_count = self.dialect.gap, self.dialect.threads
+        renamed = {(gap or k) if k == "mipgap" else k: v for k, v in options.items()}
         self._options = {**({thread_count: threads} if thread_count else {}), **renamed}
 
     def engine(self, program: Program, small: bool, cautious: bool) -> "PyomoEngine":
-        return PyomoEngine(program, self)
+        return PyomoEngine(program, self, cautious)
 
     def close(self) -> None:
         """Nothing outlives a solve."""
 
-    def solve(self, model: Any, request: Request) -> Any:
+    def options(self, request: Request, is_mip: bool, cautious: bool) -> dict[str, Any]:
+        options = self.dialect.defaults(is_mip, cautious) | self._options
+        gap, seconds = self.dialect.gap, self.dialect.seconds
+        if gap and (request.exact or gap not in options):
+            options[gap] = min(request.rel_gap, _LARGEST_GAP)
+        if seconds and request.seconds < options.get(seconds, math.inf):
+            options[seconds] = max(1, math.ceil(request.seconds))
+        return options
+
+    def solve(self, model: Any, options: Mapping[str, Any]) -> tuple[Any, str]:
+        """Pyomo's results, and the solver's log if its dialect reads that."""
         solver = pyo.SolverFactory(self.name)
-        options = dict(self._options)
-        if self._gap and (request.exact or self._gap not in options):
-            options[self._gap] = min(request.rel_gap, 1.0)
-        if self._seconds and request.seconds < options.get(self._seconds, math.inf):
-            options[self._seconds] = max(1, math.ceil(request.seconds))
         for key, value in options.items():
             solver.options[key] = value
         if self.name.endswith("_persistent"):
             solver.set_instance(model)
-        return solver.solve(model, load_solutions=False)
+        if not self.dialect.reads_log:
+            return solver.solve(model, load_solutions=False), ""
+        with tempfile.TemporaryDirectory() as folder:
+            log = Path(folder, "log")
+            return solver.solve(model, load_solutions=False, logfile=str(log)), log.read_text()
 
 
 class PyomoEngine(ProgramState):
-    def __init__(self, program: Program, backend: PyomoBackend) -> None:
+    def __init__(self, program: Program, backend: PyomoBackend, cautious: bool) -> None:
         super().__init__(program)
-        self._backend = backend
+        self._backend, self._cautious = backend, cautious
 
     def run(self, request: Request, stop: Stop) -> Solution:
-        program = self.program()
-        empty = np.diff(program.matrix.indptr) == 0
-        if (program.row_lower[empty] > 0).any() or (program.row_upper[empty] < 0).any():
+        program = _with_whole_bounds(self.program())
+        if _is_plainly_infeasible(program):
             return Solution(Outcome.INFEASIBLE)
-        model, row_of = _as_pyomo(program)
         started = time.monotonic()
         try:
             with LoggingIntercept(module="pyomo"):
-                results = self._backend.solve(model, request)
-                solution = _read(program, model, row_of, results)
+                solution = self._priced(program, request)
         except Exception as error:
             if _LICENCE_WORDS.search(str(error)):
                 raise LicenceError(
@@ -106,54 +103,112 @@ class PyomoEngine(ProgramState):
                     f"{len(program.cost)} variables and {len(program.row_lower)} rows. "
                     "Use a full licence, or --solver-name highs."
                 ) from None
-            return Solution(Outcome.FAILED, detail=f"{type(error).__name__}: {error}")
-        # Some interfaces call a time-out with no solution an error.
-        is_late = (
-            solution.outcome is Outcome.FAILED and time.monotonic() - started > request.seconds
+            solution = Solution(Outcome.FAILED, detail=f"{type(error).__name__}: {error}")
+        # Some interfaces call a time-out with no solution an error, and CBC calls it infeasible.
+        is_doubtful = solution.outcome in (Outcome.FAILED, Outcome.INFEASIBLE, Outcome.UNBOUNDED)
+        is_late = time.monotonic() - started > max(1.0, request.seconds)
+        return Solution(Outcome.LIMIT) if is_doubtful and is_late else solution
+
+    def _priced(self, program: Program, request: Request) -> Solution:
+        """The solution, with an LP's reduced costs."""
+        solution, duals = self._solve(program, request)
+        if program.integer.any() or solution.values is None:
+            return solution
+        if not request.priced:
+            return solution._replace(reduced_costs=np.zeros(0))
+        if duals is None or not _is_dual_optimal(program, solution.values, duals):
+            dual, to_rows = dual_program(program)
+            found = self._solve(dual, request)[0].values
+            duals = None if found is None else to_rows @ found
+        if duals is None or not _is_dual_optimal(program, solution.values, duals):
+            return Solution(Outcome.FAILED, detail="the duals do not prove the solution optimal")
+        return solution._replace(reduced_costs=program.cost - program.matrix.T @ duals)
+
+    def _solve(self, program: Program, request: Request) -> tuple[Solution, Floats | None]:
+        backend, is_mip = self._backend, bool(program.integer.any())
+        model, row_of = _as_pyomo(program)
+        if request.priced and not is_mip and backend.dialect.has_duals:
+            model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+        options = backend.options(request, is_mip, self._cautious)
+        results, log = backend.solve(model, options)
+        outcome, bound = backend.dialect.verdict(results, log, options)
+        if outcome is Outcome.UNBOUNDED or (
+            outcome is Outcome.INFEASIBLE and backend.dialect.confuses_unbounded
+        ):
+            outcome = Outcome.UNBOUNDED if _may_be_unbounded(program) else Outcome.INFEASIBLE
+        detail = str(results.solver.termination_condition)
+        if outcome is not Outcome.OPTIMAL and not (is_mip and outcome is Outcome.LIMIT):
+            return Solution(outcome, detail=detail), None
+        bound += program.offset
+        values = _values(program, model, results)
+        if values is None:
+            return Solution(outcome, bound if is_mip else -math.inf, detail=detail), None
+        objective = float(program.cost @ values) + program.offset
+        solution = Solution(
+            outcome, bound if is_mip else objective, objective, values, None, detail
         )
-        return Solution(Outcome.LIMIT) if is_late else solution
+        if not hasattr(model, "dual"):
+            return solution, None
+        duals = np.zeros(len(program.row_lower))
+        np.add.at(duals, row_of, [model.dual.get(row, 0.0) for row in model._rows.values()][:-1])
+        return solution, duals
+
+
+def _with_whole_bounds(program: Program) -> Program:
+    """GLPK takes no others for an integer."""
+    integer, tolerance = program.integer, _FEASIBILITY_TOLERANCE
+    lower = np.where(integer, np.ceil(program.lower - tolerance), program.lower)
+    upper = np.where(integer, np.floor(program.upper + tolerance), program.upper)
+    is_close = (lower > upper) & (lower <= upper + tolerance)
+    return replace(program, lower=np.where(is_close, upper, lower), upper=upper)
+
+
+def _is_plainly_infeasible(program: Program) -> bool:
+    empty = np.diff(program.matrix.indptr) == 0
+    misses = np.maximum(program.row_lower[empty], -program.row_upper[empty])
+    return bool((misses > _FEASIBILITY_TOLERANCE).any() or (program.lower > program.upper).any())
+
+
+def _may_be_unbounded(program: Program) -> bool:
+    cheapest = np.where(program.cost > 0, program.lower, program.upper)
+    return bool(np.isinf(cheapest[program.cost != 0]).any())
 
 
 def _as_pyomo(program: Program) -> tuple[Any, list[int]]:
     """The model without the offset, which interfaces treat differently in their bounds."""
     model = pyo.ConcreteModel()
     model.z = pyo.Var(range(len(program.cost)))
-    row_of = add_program(model, list(model.z.values()), replace(program, offset=0.0))
-    if not program.integer.any():
-        model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    empty = np.diff(program.matrix.indptr) == 0
+    program = replace(program, offset=0.0, row_lower=np.where(empty, -np.inf, program.row_lower))
+    program = replace(program, row_upper=np.where(empty, np.inf, program.row_upper))
+    row_of = add_program(model, list(model.z.values()), program)
+    # Some interfaces fail on a model with no row, or on a solution with no variable.
+    model.spare = pyo.Var(bounds=(0, 1))
+    model._rows.add(model.spare <= 1)
     return model, row_of
 
 
-def _read(program: Program, model: Any, row_of: list[int], results: Any) -> Solution:
-    detail = str(results.solver.termination_condition)
-    outcome = _OUTCOMES.get(results.solver.termination_condition, Outcome.FAILED)
-    is_mip = program.integer.any()
-    if outcome is not Outcome.OPTIMAL and not (is_mip and outcome is Outcome.LIMIT):
-        return Solution(outcome, detail=detail)
-    reported = results.problem.lower_bound
-    bound = reported + program.offset if isinstance(reported, int | float) else -math.inf
+def _values(program: Program, model: Any, results: Any) -> Floats | None:
     if len(results.solution) == 0 or len(results.solution(0).variable) == 0:
-        return Solution(outcome, bound if is_mip else -math.inf, detail=detail)
+        return None
+    if results.solver.termination_condition == pyo.TerminationCondition.intermediateNonInteger:
+        return None
     results.solver.status = pyo.SolverStatus.ok
     model.solutions.load_from(results)
     # A variable that no row or cost mentions comes back without a value.
     unused = np.clip(0.0, program.lower, program.upper)
-    values = np.array([unused[i] if z.value is None else z.value for i, z in model.z.items()])
-    objective = float(program.cost @ values) + program.offset
-    if is_mip:
-        return Solution(outcome, bound, objective, values, detail=detail)
-    duals = np.zeros(len(program.row_lower))
-    np.add.at(duals, row_of, [model.dual[row] for row in model._rows.values()])
-    reduced_costs = program.cost - program.matrix.T @ duals
-    if not _is_dual_optimal(program, values, reduced_costs):
-        return Solution(Outcome.FAILED, detail="the duals do not prove the solution optimal")
-    return Solution(outcome, objective, objective, values, reduced_costs)
+    return np.array([unused[i] if z.value is None else z.value for i, z in model.z.items()], float)
 
 
-def _is_dual_optimal(program: Program, values: Floats, reduced_costs: Floats) -> bool:
+def _is_dual_optimal(program: Program, values: Floats, duals: Floats) -> bool:
     """Catches an interface that returns no duals, or duals of the other sign."""
     noise = 1e-5 * max(1.0, np.abs(program.cost).max())
-    slack = 1e-5 * np.maximum(1.0, np.abs(values))
-    could_fall = (reduced_costs > noise) & (values > program.lower + slack)
-    could_rise = (reduced_costs < -noise) & (values < program.upper - slack)
+    prices = np.concatenate([duals, program.cost - program.matrix.T @ duals])
+    levels = np.concatenate([program.matrix @ values, values])
+    sizes = np.concatenate([abs(program.matrix) @ np.abs(values), np.abs(values)])
+    slack = 1e-5 * np.maximum(1.0, sizes)
+    lower = np.concatenate([program.row_lower, program.lower])
+    upper = np.concatenate([program.row_upper, program.upper])
+    could_fall = (prices > noise) & (levels > lower + slack)
+    could_rise = (prices < -noise) & (levels < upper - slack)
     return not (could_fall | could_rise).any()
