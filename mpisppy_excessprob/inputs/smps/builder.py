@@ -26,7 +26,10 @@ class ProgramBuilder:
 
         self._position = np.argsort(order)
         self._shape = height, width
-        self._senses = np.array(core.senses, dtype="U1")
+        senses = np.array(core.senses, dtype="U1")
+        self._is_equation = senses == "E"
+        self._has_floor, self._has_ceiling = senses != "L", senses != "G"
+        self._has_ranges = bool(core.ranges)
         self._integer = np.isin(order, list(core.integers))
         costs = {j: value for (i, j), value in core.coefficients.items() if i == OBJECTIVE}
         rhs = {row: value for row, value in core.rhs.items() if row != OBJECTIVE}
@@ -107,8 +110,10 @@ class ProgramBuilder:
 
     def _row_bounds(self, rhs: Floats, ranges: Floats) -> tuple[Floats, Floats]:
         """A range R reaches |R| from the right-hand side; on an equation its sign says where."""
-        equation = self._senses == "E"
-        downward = (self._senses == "L") | (equation & (ranges < 0))
+        if not self._has_ranges:
+            return np.where(self._has_floor, rhs, -np.inf), np.where(self._has_ceiling, rhs, np.inf)
+        equation = self._is_equation
+        downward = ~self._has_floor | (equation & (ranges < 0))
         ranged = ~np.isnan(ranges)
         far = np.where(equation, rhs, np.where(downward, -np.inf, np.inf))
         far[ranged] = rhs[ranged] + np.where(downward, -abs(ranges), abs(ranges))[ranged]
@@ -135,4 +140,4 @@ def _dense(values: Mapping[int, float], size: int, default: float) -> Floats:
 
 
 def _shared(array: Floats, base: Floats) -> Floats:
-    return base if np.array_equal(array, base) else array
+    return base if (array == base).all() else array

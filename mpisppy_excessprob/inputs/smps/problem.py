@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ...base.errors import InputError
-from ...base.scenario import Scenario
+from ...base.scenario import Program, Scenario
 from .builder import ProgramBuilder
 from .distributions import Continuous, Discrete, Outcome, Randomness
 from .limits import MAX_COMBINATIONS, MAX_SAMPLE
@@ -43,6 +43,11 @@ class SmpsProblem:
         is_list = not self.sampled and len(self._factors) == 1
         self._listed_names = randomness.listed_names if is_list else []
         self._listed_numbers = {name: index for index, name in enumerate(self._listed_names)}
+        # A large sample of a small distribution repeats itself, and a repeat needs no new arrays.
+        is_finite = len(self._discrete) == len(self._factors)
+        size = math.prod(len(factor.outcomes) for factor in self._discrete)
+        self._repeats = is_finite and size <= min(sample or 0, MAX_COMBINATIONS)
+        self._programs: dict[tuple[int, ...], Program] = {}
         self.count = sample or len(self._listed_names) or self._count_combinations()
 
     def names(self, count: int | None = None, start: int = 0) -> list[str]:
@@ -110,10 +115,13 @@ class SmpsProblem:
     def _draw(self, stream: int, index: int) -> list[Outcome]:
         # A generator for each draw makes it the same on every rank, in whatever order it is built.
         seed = np.random.SeedSequence(self._seed, spawn_key=(stream, index))
-        random = np.random.default_rng(seed)
+        random = np.random.Generator(np.random.PCG64(seed))
         return [factor.draw(random) for factor in self._factors]
 
     def _scenario(self, name: str, probability: float | None, outcomes: list[Outcome]) -> Scenario:
         builder = self._builder
-        program = builder.build(outcomes)
+        key = tuple(map(id, outcomes)) if self._repeats else ()
+        program = self._programs.get(key) or builder.build(outcomes)
+        if self._repeats:
+            self._programs[key] = program
         return Scenario(name, probability, program, builder.first_stage_names, builder.maximize)
