@@ -8,6 +8,7 @@ from mpisppy.generic.admm import admm_args
 from mpisppy.generic.parsing import add_decomp_args
 from mpisppy.utils import sputils
 from mpisppy.utils.config import Config
+from pyomo.environ import SolverFactory
 
 from ..base.errors import InputError
 from ..base.options import Command, Options
@@ -134,6 +135,14 @@ def model_arguments(arguments: list[str]) -> dict[str, str]:
         return vars(parser.parse_known_args(arguments)[0])
     except argparse.ArgumentError as error:
         raise InputError(str(error)) from None
+
+
+def respell_highs(cfg: Any) -> None:
+    """Older versions of Pyomo, through which mpi-sppy solves, know HiGHS by another name."""
+    if "highs" not in SolverFactory:
+        for name in [name for name in cfg if name.endswith("solver_name")]:
+            if cfg[name] == "highs":
+                cfg[name] = "appsi_highs"
 
 
 def command_of(cfg: Any) -> Command:

@@ -57,6 +57,7 @@ def inparser_adder(cfg: Any) -> None:
 
 
 def get_mpisppy_helper_object(cfg: Any) -> Driver:
+    flags.respell_highs(cfg)
     _read_options(cfg)
     model, source = open_model(cfg, _run.module)
     # The model's hooks may have set flags.

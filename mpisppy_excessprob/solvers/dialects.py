@@ -9,6 +9,7 @@ from pyomo.opt import TerminationCondition
 
 from .engine import Outcome
 
+_TIGHT_TOLERANCE = 1e-9
 _OUTCOMES = {
     TerminationCondition.optimal: Outcome.OPTIMAL,
     TerminationCondition.infeasible: Outcome.INFEASIBLE,
@@ -23,7 +24,7 @@ _OUTCOMES = {
 
 
 class Dialect:
-    """A solver's names for the relative gap, the time limit and the thread count."""
+    """A solver's names for the relative gap, the time limit, the threads and its tolerances."""
 
     # Whether `verdict` needs the solver's log.
     reads_log = False
@@ -31,11 +32,18 @@ class Dialect:
     has_duals = True
     # Whether its "infeasible" can also mean unbounded.
     confuses_unbounded = False
+    # Whether it rounds integers in its answer, which hides what its tolerance let through.
+    rounds_integers = False
 
     def __init__(
-        self, gap: str | None = None, seconds: str | None = None, threads: str | None = None
+        self,
+        gap: str | None = None,
+        seconds: str | None = None,
+        threads: str | None = None,
+        tolerances: tuple[str, ...] = (),
     ) -> None:
         self.gap, self.seconds, self.threads = gap, seconds, threads
+        self.tight = dict.fromkeys(tolerances, _TIGHT_TOLERANCE)
 
     def defaults(self, is_mip: bool, cautious: bool) -> dict[str, Any]:
         return {}
@@ -49,7 +57,7 @@ class Dialect:
 class _Glpk(Dialect):
     """Pyomo passes on no bound short of optimality, and calls some infeasible LPs unbounded."""
 
-    reads_log = True
+    reads_log = rounds_integers = True
     _INFEASIBLE = re.compile(r"HAS NO (PRIMAL |INTEGER )?FEASIBLE SOLUTION")
     _BOUND = re.compile(r"^\+ *\d+: (?:mip =|>>>>>).*>= +(-?\d\S*)", re.MULTILINE)
     _LOG_PRECISION = 1e-9
@@ -110,13 +118,18 @@ class _Scip(Dialect):
 
 
 _DIALECTS = {
-    "cplex": Dialect("mip_tolerances_mipgap", "timelimit", "threads"),
-    "xpress": _Xpress("miprelstop", "timelimit", "threads"),
+    "cplex": Dialect(
+        "mip_tolerances_mipgap",
+        "timelimit",
+        "threads",
+        ("mip_tolerances_integrality", "simplex_tolerances_feasibility"),
+    ),
+    "xpress": _Xpress("miprelstop", "timelimit", "threads", ("miptol", "feastol")),
     "highs": Dialect("mip_rel_gap", "time_limit", "threads"),
     "gurobi": Dialect("MIPGap", "TimeLimit", "Threads"),
-    "cbc": _Cbc("ratioGap", "seconds", "threads"),
+    "cbc": _Cbc("ratioGap", "seconds", "threads", ("integerTolerance", "primalTolerance")),
     "glpk": _Glpk("mipgap", "tmlim"),
-    "scip": _Scip("limits/gap", "limits/time"),
+    "scip": _Scip("limits/gap", "limits/time", None, ("numerics/feastol",)),
 }
 
 

@@ -62,6 +62,7 @@ class PyomoBackend:
 
     def options(self, request: Request, is_mip: bool, cautious: bool) -> dict[str, Any]:
         options = self.dialect.defaults(is_mip, cautious) | self._options
+        options |= self.dialect.tight if request.tight else {}
         gap, seconds = self.dialect.gap, self.dialect.seconds
         if gap and (request.exact or gap not in options):
             options[gap] = min(request.rel_gap, _LARGEST_GAP)
@@ -143,6 +144,8 @@ class PyomoEngine(ProgramState):
         values = _values(program, model, results)
         if values is None:
             return Solution(outcome, bound if is_mip else -math.inf, detail=detail), None
+        if request.tight and backend.dialect.rounds_integers:
+            _undo_rounding(program, values)
         objective = float(program.cost @ values) + program.offset
         solution = Solution(
             outcome, bound if is_mip else objective, objective, values, None, detail
@@ -198,6 +201,20 @@ def _values(program: Program, model: Any, results: Any) -> Floats | None:
     # A variable that no row or cost mentions comes back without a value.
     unused = np.clip(0.0, program.lower, program.upper)
     return np.array([unused[i] if z.value is None else z.value for i, z in model.z.items()], float)
+
+
+def _undo_rounding(program: Program, values: Floats) -> None:
+    """Mend the most violated row with a free integer's fraction, which the caller branches on."""
+    activity = program.matrix @ values
+    missing = np.clip(activity, program.row_lower, program.row_upper) - activity
+    free = np.flatnonzero(program.integer & (program.lower < program.upper))
+    entries = program.matrix[:, free]
+    missing[abs(entries).sum(axis=1) == 0] = 0
+    if missing.any():
+        row = np.abs(missing).argmax()
+        coefficients = entries[[row]].toarray().ravel()
+        place = np.abs(coefficients).argmax()
+        values[free[place]] += missing[row] / coefficients[place]
 
 
 def _is_dual_optimal(program: Program, values: Floats, duals: Floats) -> bool:

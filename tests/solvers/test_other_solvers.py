@@ -5,11 +5,12 @@ import itertools
 import math
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from scipy import sparse
 from small_models import farmer_model, newsvendor
 
-from mpisppy_excessprob import InputError, frontier, solve
+from mpisppy_excessprob import InputError, evaluate, frontier, solve
 from mpisppy_excessprob.base.scenario import Program
 from mpisppy_excessprob.solvers import Model, Outcome, Request, Solver, open_backend
 
@@ -84,3 +85,12 @@ def test_a_frontier(name, method):
 def test_a_solver_without_integers_is_refused():
     with pytest.raises(InputError, match="'ipopt' solves no MIPs"):
         open_backend("ipopt")
+
+
+def test_a_row_that_is_nearly_met_needs_another_unit(name):
+    def change(model, j):
+        model.short.domain = pyo.NonNegativeIntegers
+
+    model = newsvendor(change, demands=[4.0], probabilities=[1.0])
+    result = evaluate(model, threshold=0, first_stage={"x": 2 - 3e-6}, solver_name=name)
+    assert result.mean == pytest.approx(2 + 3 * 3, abs=1e-4), result.message
