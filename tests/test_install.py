@@ -1,11 +1,13 @@
 """A plain install, outside the checkout, with no MPI and no extras."""
 
+import os
+import re
 import shutil
 import subprocess
 import sys
 
 import pytest
-from commands import FARMER_OPTIMUM, FARMER_RISK, finish, start
+from commands import FARMER_OPTIMUM, FARMER_RISK, finish, run, start
 from shared_data import ROOT
 
 
@@ -43,3 +45,16 @@ def test_wheel_and_git_url(tmp_path):
         done = solve(flags)
         assert done.code == 2
         assert extra in done.output and "extra" in done.output
+
+
+@pytest.mark.slow
+def test_the_oldest_pyomo(tmp_path):
+    floor = re.search(r"pyomo>=([\d.]+)", (ROOT / "setup.cfg").read_text())[1]
+    target = ["--no-deps", "--no-compile", "--target", "old", f"pyomo=={floor}", "ply"]
+    subprocess.run([sys.executable, "-m", "pip", "install", "--quiet", *target], check=True)
+    env = {"PYTHONPATH": os.pathsep.join([str(tmp_path / "old"), str(ROOT)])}
+    code = [sys.executable, "-c", "import pyomo.version as v; print(v.version)"]
+    assert finish(start(code, tmp_path, env), tmp_path).output.startswith(floor)
+    for flags in ("", "--EF --tee-EF"):
+        done = run(f"solve {FARMER_RISK} {flags}", tmp_path, env)
+        assert done.result["objective"] == pytest.approx(FARMER_OPTIMUM), done.output
