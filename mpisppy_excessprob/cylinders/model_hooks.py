@@ -5,6 +5,7 @@ from typing import Any
 from mpisppy import global_toc
 
 from ..base.errors import InputError
+from ..inputs.compile import settled
 from ..inputs.known_parts import VARIABLE_PROBABILITIES
 
 # The entries of a cylinder's opt_kwargs that say which problem it solves.
@@ -23,6 +24,9 @@ class CheckedModel:
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self.__dict__["_module"], name)
+
+    def scenario_creator(self, name: str, **keywords: Any) -> Any:
+        return settled(self._module.scenario_creator(name, **keywords), name)
 
     def _checked_callback(self, hub: dict[str, Any], spokes: list[Any], cfg: Any) -> None:
         cylinders = [hub, *spokes]

@@ -1,6 +1,8 @@
 """A linear two-stage Pyomo scenario as sparse arrays."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,10 +36,24 @@ class Compiled:
 
 
 def compile_scenario(model: Any, name: str) -> Compiled:
-    try:
+    with _naming(name):
         return _compile(model, name)
+
+
+def settled(model: Any, name: str) -> Any:
+    """The model with the first stage that compiling gives it, for a spoke that does not compile."""
+    with _naming(name):
+        refuse_unknown_parts(model)
+        settle_first_stage(model)
+    return model
+
+
+@contextmanager
+def _naming(scenario: str) -> Iterator[None]:
+    try:
+        yield
     except InputError as error:
-        raise InputError(f"scenario {name}: {error}") from None
+        raise InputError(f"scenario {scenario}: {error}") from None
 
 
 def the_objective(model: Any) -> Any:

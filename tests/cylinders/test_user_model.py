@@ -6,7 +6,9 @@ from types import SimpleNamespace
 
 import pytest
 from mpisppy.tests.examples import farmer
+from mpisppy.utils import sputils
 from mpisppy.utils.config import Config
+from small_models import newsvendor
 
 from mpisppy_excessprob import InputError
 from mpisppy_excessprob.cylinders import flags
@@ -40,6 +42,14 @@ def test_a_count_beyond_memory_is_refused(flag, count):
     cfg[flag] = count
     with pytest.raises(InputError, match=f"{flags.as_flag(flag)} asks for 1,000,000,000,000"):
         open_model(cfg, farmer)
+
+
+def test_a_spokes_scenarios_list_the_hubs_first_stage():
+    def change(model, j):
+        sputils.attach_root_node(model, 0, [model.x], nonant_ef_suppl_list=[model.short])
+
+    scenario = CheckedModel(newsvendor(change)).scenario_creator("s0")
+    assert [v.name for v in scenario._mpisppy_node_list[0].nonant_vardata_list] == ["x", "short"]
 
 
 def call_back(change):
