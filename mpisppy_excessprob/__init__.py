@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from .base.errors import InputError
     from .base.result_json import read_result
     from .base.results import Frontier, FrontierPoint, Result
-    from .cylinders.dicts import excess_hub, excess_lagrangian_spoke
-    from .cylinders.extension import ExcessProbabilityExtension
+    from .cylinders.stock.extension import ExcessProbabilityExtension
+    from .cylinders.wheel.dicts import excess_hub, excess_lagrangian_spoke
     from .inputs.indicator import add_excess_probability, excess_scenario_creator
 
 __all__ = [
@@ -38,8 +38,8 @@ __all__ = [
 
 _HOMES = {
     "api": ("PyomoModel", "SmpsModel", "evaluate", "frontier", "solve"),
-    "cylinders.dicts": ("excess_hub", "excess_lagrangian_spoke"),
-    "cylinders.extension": ("ExcessProbabilityExtension",),
+    "cylinders.wheel.dicts": ("excess_hub", "excess_lagrangian_spoke"),
+    "cylinders.stock.extension": ("ExcessProbabilityExtension",),
     "base.errors": ("InputError",),
     "inputs.indicator": ("add_excess_probability", "excess_scenario_creator"),
     "base.result_json": ("read_result",),

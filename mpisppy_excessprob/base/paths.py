@@ -44,6 +44,12 @@ def write_whole(content: str | bytes, path: str | Path) -> None:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
 
 
+def is_rewritable(path: str | Path) -> bool:
+    """Whether a second write replaces the first, as it does not in a pipe or a device."""
+    path = Path(path)
+    return not _is_standard_output(path) and (path.is_file() or not path.exists())
+
+
 def _is_standard_output(path: Path) -> bool:
     try:
         return os.path.samestat(path.stat(), os.fstat(sys.stdout.fileno()))

@@ -4,12 +4,12 @@ from typing import Any
 
 from ..base.errors import InputError
 from . import flags
-from .driver import EF_HOOKS
+from .ef_hooks import EF_HOOKS, ONE_SOLVE_ONLY
 from .search_driver import SearchDriver
-from .stock_ef_driver import StockEfDriver
-from .stock_hub_driver import StockHubDriver
+from .stock.driver import EF_FLAGS
+from .stock.ef_driver import StockEfDriver
+from .stock.hub_driver import StockHubDriver
 
-_EF_FLAGS = {"tee_EF", "solver_log_dir", "cc_indicator_var", "cc_alpha"}
 _MORE_THAN_ONE_SOLVE = {
     f"excess_{name}"
     for name in (
@@ -39,8 +39,8 @@ def driver_class(cfg: Any, model: Any) -> type[SearchDriver | StockHubDriver | S
     given = flags.given(cfg)
     if not cfg.EF:
         return StockHubDriver if cfg.excess_stock_hub else SearchDriver
-    is_wanted = (
-        cfg.excess_stock_hub or given & _EF_FLAGS or any(hasattr(model, h) for h in EF_HOOKS)
-    )
+    is_wanted = cfg.excess_stock_hub or given & EF_FLAGS or any(hasattr(model, h) for h in EF_HOOKS)
     is_one_solve = cfg.excess_mean_weight != 0 and not given & _MORE_THAN_ONE_SOLVE
+    if not is_one_solve and (needing := sorted(given & EF_FLAGS)):
+        raise InputError(f"{', '.join(map(flags.as_flag, needing))}: {ONE_SOLVE_ONLY}")
     return StockEfDriver if is_wanted and is_one_solve else SearchDriver

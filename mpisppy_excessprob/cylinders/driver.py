@@ -1,47 +1,49 @@
-"""What generic_cylinders takes for the model module: the user's model, with our hooks in front."""
+"""What generic_cylinders takes for the model module: the user's model, with our hooks in front.
+
+A driver ends the process in `conclude`, so the host never writes a solution of its own.
+"""
 
 import sys
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from mpisppy import MPI, global_toc
 
+from ..base.collective import gather
 from ..base.errors import InputError
 from ..base.options import Options
 from ..base.results import Frontier, Result
 from ..base.stop import Stop
 from ..inputs.indicator import add_indicator
 from ..inputs.pyomo_source import create_scenario
-from ..inputs.smps_source import SmpsSource
 from ..inputs.source import Source
 from ..report.outputs import Outputs
+from ..report.summary import with_message
 from ..risk.preference import Risk
+from ..tasks.building import BUILDING, Built, build, unfinished
+from ..tasks.job import check_request, stopped_early, with_all_seconds
 from . import mmw
-from .failure import FAILURE, NO_SOLUTION
+from .failure import FAILURE, NO_SOLUTION, wait_for_other_ranks
 from .flags import as_flag, command_of, given
-
-# A model with one of these expects mpi-sppy's ExtensiveForm object under --EF.
-EF_HOOKS = (
-    "ef_dict_callback",
-    "ef_root_nonants_solution_writer",
-    "ef_tree_solution_writer",
-    "custom_writer",
-)
-SOLUTION_FLAGS = frozenset({"solution_base_name", "write_xhat_file"})
 
 
 class Driver:
     def __init__(self, cfg: Any, model: Any, source: Source, options: Options, stop: Stop) -> None:
         self.cfg, self.model, self.source = cfg, model, source
         self.command, self.options, self.stop = command_of(cfg), options, stop
-        self.threshold = options.threshold
         self.given = given(cfg)
+        self.notes: list[str] = []
         self.outputs = Outputs(cfg.excess_result, cfg.excess_csv, cfg.excess_plot)
+        self.outputs.outlive_standard_output()
         self.outputs.check(
             self.command, cfg.solution_base_name, cfg.write_xhat_file, options.checkpoint
         )
+        check_request(options)
         self.wants_mmw = mmw.check_request(cfg, model, source.names)
         if self.command == "frontier" or options.max_prob is not None:
             self.refuse(mmw.FLAGS, "the MMW interval needs one objective that is an expectation")
+        if not cfg.EF and hasattr(model, "ef_dict_callback"):
+            self.note("The model's ef_dict_callback, and any row that it adds, needs --EF.")
 
     def __getattr__(self, name: str) -> Any:
         """Every hook that is not ours is the model's."""
@@ -49,44 +51,78 @@ class Driver:
 
     def scenario_denouement(self, rank: int, name: str, scenario: Any) -> None:
         if hasattr(self.model, "scenario_denouement"):
-            self.model.scenario_denouement(rank, name, scenario)
+            with self.outputs.attempt("the model's scenario_denouement"):
+                self.model.scenario_denouement(rank, name, scenario)
 
     def big_m_scenario(self, name: str, fallback_m: Any = None, **keywords: Any) -> Any:
-        assert self.threshold is not None
         scenario = create_scenario(self.model.scenario_creator, name, keywords)
-        risk = Risk.of(self.options, self.threshold)
-        add_indicator(scenario, name, risk, self.options.big_m, fallback_m)
+        add_indicator(scenario, name, self.risk, self.options.big_m).settle(fallback_m)
         return scenario
 
-    def write_solutions_from_arrays(self) -> None:
-        if isinstance(self.source, SmpsSource):
-            self.tree_solution_writer = self.source.write_solution
+    @property
+    def risk(self) -> Risk:
+        assert self.options.threshold is not None
+        return Risk.of(self.options, self.options.threshold)
 
     def refuse(self, flags: set[str] | frozenset[str], reason: str) -> None:
         if refused := sorted(self.given & flags):
             raise InputError(f"{', '.join(map(as_flag, refused))}: {reason}")
 
-    def conclude(self, result: Result | Frontier, solved: Any) -> NoReturn:
-        """On every rank: the model's writer, the MMW interval, the summary and the exit code."""
-        has_solution = bool(result.points if isinstance(result, Frontier) else result.first_stage)
-        if has_solution and isinstance(result, Result):
-            if hasattr(self.model, "custom_writer"):
-                self.model.custom_writer(solved, self.cfg)
-            if self.wants_mmw and self.stop.reason is not None:
-                global_toc("The run was stopped, so the MMW interval is left out")
-            elif self.wants_mmw:
-                self.threshold = result.threshold
-                result = mmw.with_gap_interval(result, self.cfg)
-                self.write(result)
+    def note(self, text: str) -> None:
+        """For the log now, and for the result's message."""
+        self.notes.append(text)
+        global_toc(f"Note: {text}")
+
+    def note_unused_rho(self) -> None:
+        if "default_rho" in self.given:
+            self.note("--default-rho is PH's penalty, and no PH runs here.")
+
+    def call_dict_callback(self, hub: dict[str, Any], spokes: list[dict[str, Any]]) -> None:
+        if hasattr(self.model, "hub_and_spoke_dict_callback"):
+            for text in self.model.hub_and_spoke_dict_callback(hub, spokes, self.cfg):
+                self.note(text)
+
+    def build(self, names: Sequence[str], create: Callable[[str], Built]) -> list[Built]:
+        """Collective over all ranks: this one's scenarios. A stop meanwhile ends the run."""
+        with self.stop.phase(BUILDING):
+            built = build(names, create, self.stop, log=True)
+            text = unfinished(MPI.COMM_WORLD, len(built), len(names), self.stop)
+        if text is not None:
+            self.conclude(stopped_early(self.command, self.options, self.stop, text))
+        return built
+
+    def draft(self, result: Result | Frontier) -> None:
+        """Save the result before any slower step, which the job might not survive."""
         if MPI.COMM_WORLD.rank == 0:
-            self.outputs.show(result)
-            if self.cfg.verbose:
-                print(*(f"{name} {count}" for name, count in result.counts.items()), sep="\n")
-        MPI.COMM_WORLD.Barrier()
+            self.outputs.draft(self._final(result))
+
+    def conclude(self, result: Result | Frontier, solved: Any = None) -> NoReturn:
+        """On every rank: the MMW interval, the outputs, the model's writer and the exit code."""
+        world, outputs = MPI.COMM_WORLD, self.outputs
+        has_plan = isinstance(result, Result) and result.first_stage is not None
+        has_solution = bool(result.points) if isinstance(result, Frontier) else has_plan
+        if isinstance(result, Result) and has_plan and self.wants_mmw:
+            with self.stop.phase("mmw"):
+                result = mmw.with_gap_interval(
+                    result, self.cfg, self.model, self.options, self.stop
+                )
+        if world.rank == 0:
+            outputs.finish(self._final(result), self.cfg.verbose)
+        world.Barrier()
+        if has_plan and solved is not None and hasattr(self.model, "custom_writer"):
+            with outputs.attempt("the model's custom_writer"):
+                self.model.custom_writer(solved, self.cfg)
+        sys.stdout.flush()
+        wait_for_other_ranks(outputs.complaint([outputs.failures]))
+        failures = gather(world, outputs.failures)
+        if world.rank == 0 and (complaint := outputs.complaint(failures)):
+            print(complaint, file=sys.stderr, flush=True)
+        world.Barrier()
+        if any(map(outputs.is_serious, failures)):
+            sys.exit(FAILURE)
         if has_solution and result.status != "infeasible":
             sys.exit(0)
         sys.exit(FAILURE if result.solver_trouble else NO_SOLUTION)
 
-    def write(self, result: Result | Frontier) -> None:
-        if MPI.COMM_WORLD.rank == 0:
-            self.outputs.write(result)
+    def _final(self, result: Result | Frontier) -> Result | Frontier:
+        return with_all_seconds(with_message(result, *self.notes), self.stop)

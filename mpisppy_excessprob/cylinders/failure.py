@@ -4,11 +4,15 @@ import os
 import sys
 import time
 import traceback
+from contextlib import suppress
 from types import TracebackType
+from typing import Any
 
 from ..base.errors import InputError, SolverFailure
+from .host import is_flag_error
 
 BAD_INPUT, NO_SOLUTION, FAILURE = 2, 3, 1
+_PATIENCE_SECONDS = 30.0
 
 
 def end_job_on_errors() -> None:
@@ -17,15 +21,14 @@ def end_job_on_errors() -> None:
 
 def report_failure(error: BaseException) -> int:
     """Print the error and return the exit code. With several ranks, abort them all instead."""
-    mpi = sys.modules.get("mpi4py.MPI")
-    world = mpi.COMM_WORLD if mpi and mpi.Is_initialized() and not mpi.Is_finalized() else None
+    world = _world()
     is_parallel = world is not None and world.size > 1
-    # mpi-sppy's own check of its flags raises a plain ValueError.
-    is_bad_input = isinstance(error, InputError) or "Options do not make sense" in str(error)
+    is_bad_input = isinstance(error, InputError) or is_flag_error(error)
     if is_bad_input and world is not None and world.rank > 0:
         # All ranks tend to find the same fault. The first says so, and ends the rest.
         time.sleep(1.5)
-    sys.stdout.flush()
+    with suppress(OSError):
+        sys.stdout.flush()
     if is_bad_input or isinstance(error, SolverFailure):
         print(f"error: {error}", file=sys.stderr)
     else:
@@ -39,9 +42,26 @@ def report_failure(error: BaseException) -> int:
     return code
 
 
+def wait_for_other_ranks(complaint: str | None) -> None:
+    """A barrier. The others may be stuck in a hook that failed here, so such a rank gives up."""
+    if (world := _world()) is None or world.size == 1:
+        return
+    arrival, deadline = world.Ibarrier(), time.monotonic() + _PATIENCE_SECONDS
+    while not arrival.Test():
+        if complaint is not None and time.monotonic() > deadline:
+            print(complaint, file=sys.stderr, flush=True)
+            world.Abort(FAILURE)
+        time.sleep(0.01)
+
+
+def _world() -> Any:
+    mpi = sys.modules.get("mpi4py.MPI")
+    return mpi.COMM_WORLD if mpi and mpi.Is_initialized() and not mpi.Is_finalized() else None
+
+
 def _exit(_kind: type[BaseException], error: BaseException, _trace: TracebackType | None) -> None:
     code = report_failure(error)
-    if (mpi := sys.modules.get("mpi4py.MPI")) and mpi.Is_initialized() and not mpi.Is_finalized():
-        mpi.Finalize()
+    if _world() is not None:
+        sys.modules["mpi4py.MPI"].Finalize()
     # Under `python -m mpi4py`, an ordinary exit would replace the code with 1.
     os._exit(code)

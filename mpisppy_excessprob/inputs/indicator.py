@@ -2,30 +2,139 @@
 
 import functools
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
+from ..base.arrays import Floats
 from ..base.checks import require_number
-from ..base.errors import InputError
+from ..base.errors import InputError, SolverFailure
 from ..base.options import DEFAULT_TOLERANCE
-from ..base.scenario import Scenario
+from ..base.scenario import Program
 from ..risk.preference import Risk
 from ..risk.ties import tie_margin
 from ..solvers import Solver, open_backend
-from ..solvers.big_m import derive_big_m, no_big_m
+from ..solvers.big_m import (
+    derive_big_m,
+    greatest_cost,
+    is_hopeless,
+    least_cost,
+    no_big_m,
+    tightened,
+)
 from .compile import compile_scenario, the_objective
 
 
-@dataclass(frozen=True)
 class Indicated:
-    """What a transformed scenario remembers, so that a first stage can be evaluated exactly."""
+    """A scenario with the indicator. It remembers what it was, so that a plan can be evaluated.
 
-    risk: Risk
-    big_m: float | None
-    original: Scenario
+    `limit` and the three values of M are costs: `given` by the user, `proved`, and `used`.
+    """
+
+    def __init__(self, model: Any, name: str, risk: Risk, big_m: float | None) -> None:
+        self.model, self.risk = model, risk
+        self.compiled = compile_scenario(model, name)
+        self.original = self.compiled.scenario
+        self.sign = -1.0 if self.original.maximize else 1.0
+        # Nearly all of the tie margin: the rest absorbs the solver's tolerance on this row.
+        margin = tie_margin(risk.threshold, risk.tolerance)
+        margin -= min(margin / 2, tie_margin(risk.threshold, 2e-7))
+        self.limit = self.sign * risk.threshold + margin
+        self.given = None if big_m is None else self.sign * big_m
+        self.proved = self.used = -math.inf
+        self._program, self._cost = self.original.program, the_objective(model)
+        self._allows_dearer_recourse = False
+        self._is_counted = risk.weight > 0 or risk.max_prob is not None or big_m is not None
+        if self._is_counted:
+            size = len(self.original.first_stage_names)
+            self.proved = self._bound(lambda p, *rest: derive_big_m(p, size, *rest), math.inf)
+        self.block = pyo.Block(concrete=True)
+        block_name = "excess"
+        while hasattr(model, block_name):
+            block_name += "_"
+        model.add_component(block_name, self.block)
+        self.block.theta = pyo.Var(domain=pyo.Binary, initialize=0)
+        self.block.objective = pyo.Objective(expr=self.objective(), sense=self._cost.sense)
+        self._cost.deactivate()
+
+    @property
+    def has_row(self) -> bool:
+        return math.isfinite(self.used)
+
+    def objective(self) -> Any:
+        penalty = self.sign * self.risk.weight * self.block.theta
+        return self.risk.mean_weight * self._cost.expr + penalty
+
+    def settle(self, fallback_m: Callable[[str], float] | None = None) -> None:
+        """Make the big-M row. `fallback_m` serves where the scenario alone implies no good M."""
+        if fallback_m is not None and self.needs_better_m():
+            self.proved = min(self.proved, fallback_m(self.original.name))
+        self.used = tightened(self.given, self.proved)
+        if self.used == math.inf:
+            raise no_big_m(self.original.name)
+        self.block.del_component("limit")
+        if self.has_row:
+            room = max(self.used - self.limit, tie_margin(self.risk.threshold, 1e-6))
+            excess = self.sign * self._cost.expr - room * self.block.theta
+            self.block.limit = pyo.Constraint(expr=excess <= self.limit)
+
+    def needs_better_m(self) -> bool:
+        return self._is_hopeless(tightened(self.given, self.proved))
+
+    def is_hopeless(self) -> bool:
+        return self._is_hopeless(self.used)
+
+    def floor(self) -> float:
+        return self._bound(least_cost, -math.inf)
+
+    def reread(self, *additions: Any) -> bool:
+        """Whether the scenario, apart from those blocks, has changed since it was marked."""
+        self._cost.activate()
+        try:
+            with switched_off(self.block, *additions):
+                program = compile_scenario(self.model, self.original.name).scenario.program
+        finally:
+            self._cost.deactivate()
+        if not _is_same(program, self._program):
+            self._program, self._allows_dearer_recourse = program, False
+        return self._program is not self.original.program
+
+    def allow_dearer_recourse(self) -> None:
+        """Under rows across scenarios, only an M that covers every recourse is proved."""
+        if self._is_counted and not self._allows_dearer_recourse:
+            self.proved, self._allows_dearer_recourse = self._bound(greatest_cost, math.inf), True
+
+    def present_first_stage(self) -> list[float]:
+        variables = self.compiled.variables[: len(self.original.first_stage_names)]
+        return [_value_or_idle(variable) for variable in variables]
+
+    def present_cost(self) -> float:
+        """In the model's own sense."""
+        self._fill_unused()
+        return float(pyo.value(self._cost.expr))
+
+    def load(self, values: Floats) -> None:
+        self.compiled.load(values)
+        self.block.theta.set_value(int(self.sign * self.present_cost() > self.limit))
+
+    def _fill_unused(self) -> None:
+        """A solver leaves these without a value, which expressions and writers need."""
+        for variable in self.model.component_data_objects(pyo.Var):
+            if variable.value is None:
+                variable.set_value(_value_or_idle(variable), skip_validation=True)
+
+    def _is_hopeless(self, big_m: float) -> bool:
+        return is_hopeless(big_m, self.limit) and is_hopeless(big_m, self.limit, self.floor())
+
+    def _bound(self, derive: Callable[..., float], unknown: float) -> float:
+        # The user's own HiGHS runs may ask for another number of threads.
+        with closing(open_backend()) as backend, suppress(SolverFailure):
+            return derive(self._program, Solver(backend), f"scenario {self.original.name}")
+        return unknown
 
 
 def add_excess_probability(
@@ -41,10 +150,11 @@ def add_excess_probability(
 
     Adds the block `excess`, with the binary `theta`, the constraint `limit` and the `objective`,
     and deactivates the old objective. A maximisation is mirrored: theta marks a value below the
-    threshold, its weight is subtracted, and `big_m` is a lower bound on the value.
+    threshold, its weight is subtracted, and `big_m` is a lower bound on the value. A smaller M
+    is used where one can be proved, so add any constraint of your own before this call.
     """
     risk = Risk(threshold, weight, mean_weight, None, tolerance)
-    add_indicator(scenario, scenario.name, risk, big_m)
+    add_settled_indicator(scenario, scenario.name, risk, big_m)
 
 
 def excess_scenario_creator(
@@ -62,65 +172,62 @@ def excess_scenario_creator(
     @functools.wraps(scenario_creator)
     def creator(name: str, *arguments: Any, **keywords: Any) -> Any:
         scenario = scenario_creator(name, *arguments, **keywords)
-        add_indicator(scenario, name, risk, big_m)
+        add_settled_indicator(scenario, name, risk, big_m)
         return scenario
 
     creator.excess_risk = risk  # type: ignore[attr-defined]
     return creator
 
 
-def add_indicator(
-    model: Any,
-    name: str,
-    risk: Risk,
-    big_m: float | None,
-    fallback_m: Callable[[str], float] | None = None,
-) -> None:
-    """`fallback_m` gives a scenario's M, as a cost, where the scenario alone implies none."""
+def add_settled_indicator(model: Any, name: str, risk: Risk, big_m: float | None) -> None:
+    """For a model that the user may solve, and whose bound nothing of ours then checks."""
+    mark = add_indicator(model, name, risk, big_m)
+    mark.settle()
+    if mark.is_hopeless():
+        warnings.warn(
+            "big_m is too large for a solver's tolerances, and no smaller M could be proved: a "
+            "solver may call a worse solution optimal. Give a smaller big_m.",
+            stacklevel=3,
+        )
+
+
+def add_indicator(model: Any, name: str, risk: Risk, big_m: float | None) -> Indicated:
+    """The objective and theta. The big-M row comes with `settle`."""
     if indicated(model) is not None:
         raise InputError(f"scenario {name} already has an excess-probability objective")
-    original = compile_scenario(model, name).scenario
-    sign = -1.0 if original.maximize else 1.0
-    if big_m is None:
-        worst = _derived_m(original) if risk.weight > 0 or risk.max_prob is not None else -math.inf
-        if worst == math.inf and fallback_m is not None:
-            worst = fallback_m(name)
-        if worst == math.inf:
-            raise no_big_m(name)
-    else:
+    if big_m is not None:
         require_number("M (--excess-big-m)", big_m)
-        worst = sign * big_m
-    # Nearly all of the tie margin: the rest absorbs the solver's tolerance on this row.
-    margin = tie_margin(risk.threshold, risk.tolerance)
-    limit = sign * risk.threshold + margin - min(margin / 2, tie_margin(risk.threshold, 2e-7))
-    objective = the_objective(model)
-    block = pyo.Block(concrete=True)
-    block_name = "excess"
-    while hasattr(model, block_name):
-        block_name += "_"
-    model.add_component(block_name, block)
-    block.theta = pyo.Var(domain=pyo.Binary, initialize=0)
-    if worst > -math.inf:
-        room = max(worst - limit, tie_margin(risk.threshold, 1e-6))
-        block.limit = pyo.Constraint(expr=sign * objective.expr - room * block.theta <= limit)
-    block.objective = pyo.Objective(
-        expr=risk.mean_weight * objective.expr + sign * risk.weight * block.theta,
-        sense=objective.sense,
-    )
-    objective.deactivate()
-    model._excess_probability = Indicated(risk, big_m, original)
-    model._excess_theta = [block.theta]
+    model._excess_probability = mark = Indicated(model, name, risk, big_m)
+    return mark
 
 
 def indicated(model: Any) -> Indicated | None:
     return getattr(model, "_excess_probability", None)
 
 
-def _derived_m(scenario: Scenario) -> float:
-    solver = Solver(open_backend())
+@contextmanager
+def switched_off(*components: Any) -> Iterator[None]:
+    """Deactivate, for the block, those that are not None."""
+    active = [part for part in components if part is not None and part.active]
+    for part in active:
+        part.deactivate()
     try:
-        size = len(scenario.first_stage_names)
-        return derive_big_m(scenario.program, size, solver, f"scenario {scenario.name}")
+        yield
     finally:
-        # The user's own HiGHS runs may ask for another number of threads.
-        solver.backend.close()
+        for part in active:
+            part.activate()
+
+
+def _value_or_idle(variable: Any) -> float:
+    """Its value or, with none, the one nearest to zero."""
+    if variable.value is not None:
+        return float(variable.value)
+    lower, upper = variable.bounds
+    return float(min(max(0.0, lower or 0.0), math.inf if upper is None else upper))
+
+
+def _is_same(one: Program, other: Program) -> bool:
+    vectors = ("cost", "row_lower", "row_upper", "lower", "upper", "integer", "offset")
+    if not all(np.array_equal(getattr(one, name), getattr(other, name)) for name in vectors):
+        return False
+    return bool((one.matrix != other.matrix).nnz == 0)

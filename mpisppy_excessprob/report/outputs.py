@@ -1,23 +1,35 @@
 """The files and the summary of a command-line run."""
 
+import io
 import os
 import sys
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from typing import Any
 
 from ..base.errors import InputError
-from ..base.paths import require_writable
+from ..base.paths import is_rewritable, require_writable
 from ..base.result_json import write_json
 from ..base.results import Frontier, Result
 from .frontier_csv import write_csv
 from .plots import check_plot_path, plot_distribution, plot_frontier
 from .summary import frontier_table, summarize
 
+_STANDARD_OUTPUT = "the standard output"
+_CLOSED_PIPE = "its reader closed the pipe"
+# The cause, by what failed.
+Failures = dict[str, str]
+
 
 @dataclass(frozen=True)
 class Outputs:
+    """A failure in one output is recorded, and costs none of the others."""
+
     json: str | None
     csv: str | None
     plot: str | None
+    failures: Failures = field(default_factory=dict)
 
     def check(
         self,
@@ -47,21 +59,86 @@ class Outputs:
         if self.plot is not None:
             check_plot_path(self.plot)
 
-    def write(self, result: Result | Frontier) -> None:
-        if self.json is not None:
-            write_json(result, self.json)
-        if self.csv is not None and isinstance(result, Frontier):
-            write_csv(result, self.csv)
+    def outlive_standard_output(self) -> None:
+        """From here on no print in this process fails, be it mpi-sppy's or the model's."""
+        old = sys.stdout
+        if old is sys.__stdout__ and isinstance(old, io.TextIOWrapper):
+            raw = _ForgivingFile(old.fileno(), self.failures)
+            with suppress(OSError):
+                old.flush()
+            sys.stdout = io.TextIOWrapper(
+                io.BufferedWriter(raw), old.encoding, old.errors, line_buffering=True
+            )
 
-    def show(self, result: Result | Frontier) -> None:
-        print()
-        print(frontier_table(result) if isinstance(result, Frontier) else summarize(result))
-        sys.stdout.flush()
-        if self.plot is None:
-            return
-        if isinstance(result, Frontier) and result.points:
-            plot_frontier(result, self.plot)
-        elif isinstance(result, Result) and result.scenario_values:
-            plot_distribution(result, self.plot)
-        else:
-            print(f"There is no solution to plot in {self.plot}")
+    @contextmanager
+    def attempt(self, what: str) -> Iterator[None]:
+        try:
+            yield
+        except (Exception, SystemExit) as error:
+            cause = f"{type(error).__name__}: {error}"
+            cause = str(error) if isinstance(error, InputError | OSError) else cause
+            self.failures.setdefault(what, " ".join(cause.split()))
+
+    def draft(self, result: Result | Frontier) -> None:
+        """The files that `finish` can write again. It also reports any failure."""
+        for path, write in self._files(result):
+            with suppress(InputError, OSError):
+                if is_rewritable(path):
+                    write(result, path)
+
+    def finish(self, result: Result | Frontier, shows_counts: bool) -> None:
+        for path, write in self._files(result):
+            with self.attempt(path):
+                write(result, path)
+        with self.attempt("the summary"):
+            print()
+            print(frontier_table(result) if isinstance(result, Frontier) else summarize(result))
+            for name, count in result.counts.items() if shows_counts else ():
+                print(name, count)
+        if self.plot is not None:
+            with self.attempt(self.plot):
+                _plot(result, self.plot)
+
+    @staticmethod
+    def complaint(of_each_rank: Iterable[Failures]) -> str | None:
+        """One line on all that failed."""
+        failures = {what: cause for part in of_each_rank for what, cause in part.items()}
+        listed = "; ".join(f"{what} failed ({cause})" for what, cause in failures.items())
+        return f"error: {listed}. Every other output was written." if failures else None
+
+    @staticmethod
+    def is_serious(failures: Failures) -> bool:
+        """Whoever pipes the log into `head` means to lose the rest."""
+        return any(cause != _CLOSED_PIPE for cause in failures.values())
+
+    def _files(self, result: Result | Frontier) -> list[tuple[str, Any]]:
+        csv = self.csv if isinstance(result, Frontier) else None
+        files = ((self.json, write_json), (csv, write_csv))
+        return [(path, write) for path, write in files if path is not None]
+
+
+def _plot(result: Result | Frontier, path: str) -> None:
+    if isinstance(result, Frontier) and result.points:
+        plot_frontier(result, path)
+    elif isinstance(result, Result) and result.scenario_values:
+        plot_distribution(result, path)
+    else:
+        print(f"There is no solution to plot in {path}")
+
+
+class _ForgivingFile(io.FileIO):
+    """Records its first failure, and then discards what is written to its descriptor."""
+
+    def __init__(self, descriptor: int, failures: Failures) -> None:
+        super().__init__(descriptor, "w", closefd=False)
+        self._failures = failures
+
+    def write(self, data: Any) -> int:
+        try:
+            return super().write(data)
+        except OSError as error:
+            is_closed = isinstance(error, BrokenPipeError)
+            self._failures[_STANDARD_OUTPUT] = _CLOSED_PIPE if is_closed else str(error.strerror)
+            with open(os.devnull, "wb") as nowhere:
+                os.dup2(nowhere.fileno(), self.fileno())
+            return len(data)

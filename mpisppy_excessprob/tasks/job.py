@@ -18,6 +18,7 @@ from .frontier import frontier
 from .session import Session
 from .solve import solve
 
+WRITING = "writing"
 # HiGHS gives each thread a queue of this size.
 _THREAD_BYTES = 2**19
 # The part of `time` that takes whatever no other part does.

@@ -6,11 +6,11 @@ from typing import Any
 
 from mpisppy import haveMPI
 
-from ..api import PyomoModel, SmpsModel, source_of
-from ..base.errors import InputError
-from ..base.options import Options
-from ..base.paths import require_writable
-from ..base.stop import Stop
+from ...api import PyomoModel, SmpsModel, source_of
+from ...base.errors import InputError
+from ...base.options import Options
+from ...base.stop import Stop
+from ...tasks.job import check_request
 from .scenarios import CompiledScenarios, Job
 
 
@@ -27,9 +27,9 @@ def excess_hub(
     """
     command: Any = "frontier" if frontier else "solve"
     checked = Options.of(command, options)
-    if checked.checkpoint is not None:
-        require_writable(checked.checkpoint, "--excess-checkpoint")
-    job = Job(command, source_of(model), checked, Stop(checked.time_limit))
+    check_request(checked)
+    stop = Stop(checked.time_limit)
+    job = Job(command, source_of(model), checked, stop)
     return hub_dict(job, scenario_denouement)
 
 

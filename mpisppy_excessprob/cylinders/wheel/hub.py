@@ -7,12 +7,12 @@ from mpisppy.cylinders.spoke import Spoke
 from mpisppy.cylinders.spwindow import Field
 from mpisppy.utils.rank_apportionment import cylinder_bases
 
-from ..base.errors import InputError
-from ..base.results import Frontier, Result
-from ..search.dispatch import Dispatcher, Receiver
-from ..tasks.job import run_job
-from .host import import_quietly
-from .xhat_feed import XhatFeed
+from ...base.errors import InputError
+from ...base.results import Frontier, Result
+from ...search.dispatch import Dispatcher, Receiver
+from ...tasks.job import run_job
+from ..host import import_quietly
+from ..xhat_feed import XhatFeed
 
 if TYPE_CHECKING:
     from mpisppy.cylinders.hub import Hub

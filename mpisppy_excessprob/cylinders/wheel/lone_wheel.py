@@ -7,18 +7,18 @@ from typing import Any
 from mpisppy import MPI
 from mpisppy.spin_the_wheel import WheelSpinner
 
-from ..tasks.job import run_job
+from ...tasks.job import run_job
+from ..host import WithoutSpokes
 from .scenarios import CompiledScenarios, Job
 
 
-class LoneWheel(WheelSpinner):
+class LoneWheel(WithoutSpokes, WheelSpinner):
     """Offers the writers and attributes of a WheelSpinner, which itself needs real MPI."""
 
     def __init__(self, job: Job, scenario_denouement: Callable[..., None] | None) -> None:
         self._job, self._denouement = job, scenario_denouement
         self.global_rank = self.cylinder_rank = MPI.COMM_WORLD.rank
         self.strata_rank = 0
-        self._ran = False
 
     def run(self, comm_world: Any = None) -> None:
         job = self._job
@@ -31,7 +31,3 @@ class LoneWheel(WheelSpinner):
         self.BestInnerBound = getattr(result, "objective", None)
         self.BestOuterBound = getattr(result, "bound", None)
         self.spcomm = SimpleNamespace(opt=opt, result=result, global_rank=self.global_rank)
-        self._ran = True
-
-    def _determine_innerbound_winner(self) -> bool:
-        return bool(self.spcomm.opt.first_stage_solution_available)

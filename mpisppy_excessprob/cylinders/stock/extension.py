@@ -7,14 +7,16 @@ from mpisppy import MPI, global_toc
 from mpisppy.extensions.extension import Extension, MultiExtension
 from mpisppy.utils import sputils
 
-from ..base.errors import InputError
-from ..base.options import Options
-from ..base.results import Result
-from ..base.stop import Stop
-from ..inputs.indicator import add_indicator, excess_scenario_creator, indicated
-from ..risk.preference import Risk
-from .failure import end_job_on_errors
-from .stock_result import opt_result, original_models, wheel_result
+from ...base.errors import InputError
+from ...base.options import Options
+from ...base.results import Result
+from ...base.stop import Stop
+from ...inputs.indicator import add_settled_indicator, excess_scenario_creator, indicated
+from ...risk.preference import Risk
+from ..failure import end_job_on_errors
+from ..host import scenarios_in
+from .coupling import is_coupled, marks_of, original_models
+from .result import opt_result, wheel_result
 
 OPTIONS_KEY = "excess_probability_options"
 _SETTINGS = ("threshold", "weight", "mean_weight", "tolerance", "big_m")
@@ -41,7 +43,7 @@ class ExcessProbabilityExtension(Extension):
             if marks and None in marks:
                 raise InputError("with bundles, wrap the creator: use excess_scenario_creator")
             if not marks and indicated(model) is None:
-                add_indicator(model, name, self.risk, settings.get("big_m"))
+                add_settled_indicator(model, name, self.risk, settings.get("big_m"))
         for model in original_models(opt):
             if (mark := indicated(model)) is not None and mark.risk != self.risk:
                 raise InputError(f"the scenarios have the objective {mark.risk}, not {self.risk}")
@@ -77,7 +79,7 @@ class ExcessProbabilityExtension(Extension):
 
     def report(self, results: Any = None) -> Result:
         """Evaluate the present first stage. An ExtensiveForm's `results` supply the bound."""
-        bound = getattr(self.opt, "trivial_bound", None)
+        bound = self.opt.best_bound_obj_val
         if results is not None:
             problem = results.problem
             bound = problem.lower_bound if self.opt.is_minimizing else problem.upper_bound
@@ -97,7 +99,10 @@ class ExcessProbabilityExtension(Extension):
         self.report()
 
     def pre_solve(self, subproblem: Any = None) -> None:
-        """An ExtensiveForm's driver calls this with no argument."""
+        """An ExtensiveForm's driver calls this with no argument, once all rows are added."""
+        if subproblem is None and is_coupled(self.opt):
+            for mark in marks_of(self.opt):
+                mark.settle()
 
     def post_solve(self, *arguments: Any) -> Any:
         """PH passes a subproblem and its results; an ExtensiveForm's driver only the results."""
@@ -122,7 +127,7 @@ class ExcessProbabilityExtension(Extension):
 
 
 def _is_bundle(model: Any) -> bool:
-    return len(getattr(model, "_ef_scenario_names", [])) > 1
+    return len(scenarios_in(model)) > 1
 
 
 def _risk(settings: dict[str, Any]) -> Risk:

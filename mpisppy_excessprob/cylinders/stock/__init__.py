@@ -1,0 +1,1 @@
+"""mpi-sppy's own algorithms on the big-M model."""

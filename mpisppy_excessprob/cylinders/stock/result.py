@@ -1,0 +1,105 @@
+"""The result of one of mpi-sppy's own algorithms on the big-M model.
+
+Its first stage and its bound are taken. The recourse is solved again, since an indicator can be
+wrong within the solver's tolerance; only a coupled extensive form keeps the solver's own.
+"""
+
+import math
+from contextlib import closing
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from mpisppy.opt.ef import ExtensiveForm
+
+from ...base.arrays import Floats
+from ...base.collective import gather
+from ...base.errors import InputError
+from ...base.options import Options
+from ...base.results import Result, Status
+from ...base.stop import Stop
+from ...inputs.indicator import Indicated
+from ...report.summary import with_message
+from ...tasks.session import Session
+from ...tasks.stock import Claim, judge, own_solutions
+from .. import host
+from .coupling import has_our_objective, is_coupled, marks_of, refuse_added_rows
+from .trust import with_m_checked, without_bound
+
+_SAME_POINT, _SOLVER_TOLERANCE = 1e-9, 1e-5
+
+
+def wheel_result(wheel: Any, options: Options, stop: Stop, loads: bool = False) -> Result:
+    """Collective over the wheel: its incumbent or, with none, the hub's average first stage.
+
+    With `loads`, the plan is put into the scenarios from which the wheel's writers write.
+    """
+    spcomm = wheel.spcomm
+    opt = spcomm.opt
+    facts = None
+    if wheel.global_rank == 0:
+        bound = wheel.BestOuterBound
+        bound = bound if math.isfinite(bound) else opt.best_bound_obj_val
+        facts = spcomm.last_ib_idx, bound, host.iterations_of(spcomm), stop.reason
+    winner, bound, iterations, reason = spcomm.fullcomm.bcast(facts)
+    result = None
+    if wheel.strata_rank == (winner or 0):
+        is_incumbent = winner is not None and all(gather(opt.mpicomm, opt.load_best_solution()))
+        result = opt_result(opt, bound, options, stop, reason, is_incumbent, loads)
+        result = replace(result, nodes=iterations)
+    result = next(found for found in spcomm.fullcomm.allgather(result) if found is not None)
+    if loads and result.first_stage is not None:
+        spcomm.last_ib_idx = winner or 0
+    return result
+
+
+def opt_result(
+    opt: Any,
+    bound: float | None,
+    options: Options,
+    stop: Stop,
+    reason: Status | None = None,
+    is_solution: bool = False,
+    loads: bool = False,
+) -> Result:
+    """Collective over one cylinder, at the average of its scenarios' first stages.
+
+    `is_solution` says that the scenarios hold one feasible solution, recourse included.
+    """
+    marks, comm, is_ef = marks_of(opt), opt.mpicomm, isinstance(opt, ExtensiveForm)
+    if not is_ef:
+        refuse_added_rows(opt)
+    is_final = is_ef and is_coupled(opt)
+    risk = marks[0].risk
+    options = replace(options, big_m=None, tolerance=risk.tolerance, scenarios_per_bundle=1)
+    with closing(Session([mark.original for mark in marks], comm, options, stop)) as session:
+        x = _average_first_stage(marks, session, is_final)
+        costs = None
+        if is_solution or is_final:
+            own = [mark.present_cost() for mark in marks]
+            costs = np.array([value for part in gather(comm, own) for value in part])
+        claim = Claim(x, costs, is_final, bound, reason)
+        result, is_as_claimed = session.run(lambda: judge(session, risk, claim))
+        if loads and result.first_stage is not None:
+            if not is_as_claimed:
+                for mark, (_, values) in zip(marks, own_solutions(session, result), strict=True):
+                    mark.load(values)
+            opt.first_stage_solution_available = opt.tree_solution_available = True
+    end = reason or "node_limit"
+    if is_ef and not has_our_objective(opt):
+        return without_bound(result, end, "No bound is claimed: the objective was changed.")
+    if is_final:
+        text = "The extensive form has rows or bounds beyond its scenarios', so the costs are "
+        result = with_message(result, text + "those of its own recourse; `evaluate` may differ.")
+    return with_m_checked(result, marks, comm, end)
+
+
+def _average_first_stage(marks: list[Indicated], session: Session, must_agree: bool) -> Floats:
+    points = [mark.present_first_stage() for mark in marks]
+    xs = np.array([x for part in gather(session.comm, points) for x in part])
+    spread = np.ptp(xs, axis=0).max()
+    if must_agree and spread > _SOLVER_TOLERANCE * max(1.0, np.abs(xs).max()):
+        raise InputError(
+            "the extensive form was changed so that its scenarios share no first stage"
+        )
+    return xs[0] if must_agree or spread < _SAME_POINT else session.problem.probabilities @ xs

@@ -1,0 +1,1 @@
+"""Our search as the cylinders of a wheel."""

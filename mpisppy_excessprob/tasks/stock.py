@@ -1,0 +1,138 @@
+"""What our search tells mpi-sppy's own algorithms: a verdict on their answer, an M, an obstacle."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.arrays import Floats
+from ..base.results import Result, Status
+from ..base.stop import Stop, Stopped
+from ..risk.preference import Risk
+from ..search.algorithm import Answer
+from ..search.evaluation import Point
+from ..search.extensive import big_m_from_objective
+from ..search.goal import SOLVER_NOISE, noise
+from ..solvers import Request
+from .points import given_first_stage
+from .session import Session
+from .solve import as_result
+
+# After a stop, the algorithm's point may still be evaluated for this long.
+_OVERTIME_SECONDS = 3.0
+_FEASIBILITY_TOLERANCE = 1e-5
+
+
+class Claim(NamedTuple):
+    """What an algorithm ended with, in the model's own units and sense."""
+
+    x: Floats
+    # Each scenario's objective in a feasible solution at x, if the algorithm has one.
+    values: Floats | None
+    # Rows across scenarios forbid solving the recourse again.
+    is_final: bool
+    bound: float | None
+    reason: Status | None
+
+
+def judge(session: Session, risk: Risk, claim: Claim) -> tuple[Result, bool]:
+    """On the first rank: the result, and whether its plan is the claim's, recourse included."""
+    context, goal, factor = session.context, session.goal(risk), session.problem.factor
+    context.aim(goal)
+    point = None if claim.is_final else _best_point(session, claim.x)
+    is_as_claimed = point is None and claim.values is not None
+    if point is None and claim.values is not None:
+        point = Point(claim.x, factor * claim.values)
+        point = point if goal.value(point.costs) < math.inf else None
+    is_known = claim.bound is not None and not math.isnan(claim.bound)
+    bound = factor * (claim.bound or 0.0) / goal.divisor if is_known else -math.inf
+    with session.stop.overtime():
+        return as_result(session, risk, _verdict(session, point, bound, claim)), is_as_claimed
+
+
+def own_solutions(session: Session, result: Result) -> Iterator[tuple[str, Floats]]:
+    """Each of this rank's scenarios, with all of its columns at the result's first stage."""
+    assert result.first_stage is not None
+    x, problem = np.array(list(result.first_stage.values())), session.problem
+    rank = 0 if session.comm is None else session.comm.rank
+    for j in np.flatnonzero(problem.owners == rank).tolist():
+        with session.stop.overtime():
+            values = session.share.solution(j, x)
+        if values is None:
+            raise RuntimeError(f"scenario {problem.names[j]} lost its recourse")
+        yield problem.names[j], values
+
+
+def m_from_objective(session: Session, risk: Risk) -> dict[str, float]:
+    """Each scenario's M, as a cost, from the objective of a quickly found plan. It may raise
+    Stopped."""
+    context, goal = session.context, session.goal(risk)
+    context.aim(goal)
+    session.search.ladder.heuristics.start()
+    big_m = big_m_from_objective(goal, context.floors(), context.incumbent.value)
+    return session.by_scenario(big_m / session.problem.scale)
+
+
+def obstacle(session: Session, big_m: float | None) -> str | None:
+    """On the first rank: why mpi-sppy's hubs would fail on some scenario, if that is seen."""
+    names = session.problem.names
+    try:
+        floors = session.context.floors()
+        is_infeasible = session.team.each("is_infeasible_alone", None, Request(seconds=1.0))
+    except Stopped:
+        return None
+    if (unsolvable := np.isinf(floors) | is_infeasible).any():
+        return (
+            f"scenario {names[unsolvable.argmax()]} has no optimum alone, which mpi-sppy's "
+            "hubs need. Leave out --excess-stock-hub."
+        )
+    if big_m is not None and floors.max() > session.problem.factor * big_m:
+        return (
+            f"--excess-big-m {big_m:g} cuts off every solution of scenario {names[floors.argmax()]}"
+        )
+    return None
+
+
+def _best_point(session: Session, x: Floats) -> Point | None:
+    context, goal = session.context, session.context.goal
+    candidates = [x] if session.options.first_stage is None else [x, given_first_stage(session)]
+    with suppress(Stopped), _short_overtime(session.stop):
+        for candidate in map(context.first.rounded, candidates):
+            if context.first.admits(candidate, _FEASIBILITY_TOLERANCE):
+                costs = context.evaluator.evaluate(candidate, goal, None).lower
+                context.incumbent.offer(Point(candidate, costs))
+        if (point := context.incumbent.best) is not None:
+            safer = session.search.ladder.heuristics.with_margin(point)
+            value = goal.value(point.costs)
+            if safer is not None and goal.value(safer.costs) <= value + goal.tolerance(value) / 10:
+                return safer
+    return context.incumbent.best
+
+
+@contextmanager
+def _short_overtime(stop: Stop) -> Iterator[None]:
+    """Counted from the stop, or from now if the host has been slow to stop."""
+    if stop.is_urgent():
+        with stop.overtime(), stop.turn(_OVERTIME_SECONDS):
+            yield
+    else:
+        with stop.overtime(_OVERTIME_SECONDS):
+            yield
+
+
+def _verdict(session: Session, point: Point | None, bound: float, claim: Claim) -> Answer:
+    goal = session.context.goal
+    end = claim.reason or session.stop.reason or "node_limit"
+    if point is None:
+        text = "the algorithm ended with no feasible first stage; add an xhat spoke or iterations"
+        text = text if end == "node_limit" else "the run was stopped before it had a plan"
+        return Answer(goal, end, None, bound, text)
+    value = goal.value(point.costs)
+    if bound > value + noise(value, SOLVER_NOISE):
+        text = "the algorithm's bound is dropped, since this solution is better than it"
+        return Answer(goal, end, point, -math.inf, text)
+    if bound >= value - goal.tolerance(value) - noise(value, SOLVER_NOISE):
+        return Answer(goal, "optimal", point, min(bound, value))
+    return Answer(goal, end, point, bound, "the algorithm ended with its gap open")
