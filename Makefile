@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo slurm test
+.PHONY: demo slurm test test-slow
 
 demo: .venv/installed
 	$(BIN)/mpiexec -n 2 $(BIN)/python -m mpisppy.generic_cylinders \
@@ -15,6 +15,9 @@ test: .venv/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n 2
+
+test-slow: .venv/installed
+	$(BIN)/pytest -q -n 2 -m slow
 
 # As root, with Debian's slurmctld, slurmd, slurm-client and munge.
 slurm: .venv/installed

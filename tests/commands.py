@@ -18,6 +18,9 @@ FARMER_RISK = f"{FARMER} --excess-threshold -5.5e4 --excess-weight 30000"
 FARMER_OPTIMUM = -107428.571429
 EPS = f"--module-name {ROOT}/examples/eps/eps --excess-threshold 175"
 PLANT = f"--module-name {ROOT}/tests/models/plant.py"
+CLINIC = f"--module-name {ROOT}/tests/models/clinic.py --num-scens 4"
+# Only keeps a hang from blocking the suite, however slow the machine.
+HANG_SECONDS = float(os.environ.get("HANG_SECONDS", 600))
 
 
 @dataclass
@@ -56,16 +59,19 @@ def start(words, folder, env=None):
     )
 
 
-def finish(process, folder, seconds=60):
-    """The limit only keeps a hang from blocking the suite."""
+def finish(process, folder, seconds=HANG_SECONDS):
     try:
         output, _ = process.communicate(timeout=seconds)
-    except subprocess.TimeoutExpired:
+    except BaseException:
         kill(process)
         raise
+    return outcome(process.returncode, output, folder)
+
+
+def outcome(code, output, folder):
     path = folder / "result.json"
     result = json.loads(path.read_text(), parse_constant=_refuse) if path.exists() else None
-    return Run(process.returncode, output, result)
+    return Run(code, output, result)
 
 
 def run(arguments, folder, env=None, **form):

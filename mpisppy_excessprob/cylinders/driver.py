@@ -16,7 +16,7 @@ from ..base.results import Frontier, Result
 from ..base.stop import Stop
 from ..inputs.indicator import add_indicator
 from ..inputs.pyomo_source import create_scenario
-from ..inputs.source import Source
+from ..inputs.source import Source, own_share
 from ..report.outputs import Outputs
 from ..report.summary import with_message
 from ..risk.preference import Risk
@@ -90,6 +90,14 @@ class Driver:
         if text is not None:
             self.conclude(stopped_early(self.command, self.options, self.stop, text))
         return built
+
+    def prebuilt(self, settings: dict[str, Any]) -> Callable[..., Any]:
+        """Collective. A creator with this rank's scenarios ready: the host's loop cannot stop."""
+        names = own_share(settings["all_scenario_names"], settings.get("mpicomm"))
+        create, keywords = settings["scenario_creator"], settings.get("scenario_creator_kwargs")
+        models = self.build(names, lambda name: create(name, **(keywords or {})))
+        waiting = dict(zip(names, models, strict=True))
+        return lambda name, **given: waiting.pop(name) if name in waiting else create(name, **given)
 
     def draft(self, result: Result | Frontier) -> None:
         """Save the result before any slower step, which the job might not survive."""

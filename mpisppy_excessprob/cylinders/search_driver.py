@@ -18,6 +18,7 @@ from .ef_hooks import options_after_callback
 from .host import SPOKE_MODULES, import_quietly
 from .ranks import divide_ranks
 from .solution_files import EF_WRITERS, WHEEL_WRITERS, write_solution_files, writers_of
+from .stock.stoppable import make_stoppable
 from .wheel.dicts import hub_dict, spoke_dict
 from .wheel.lone_wheel import LoneWheel
 from .wheel.scenarios import Job
@@ -91,6 +92,7 @@ class SearchDriver(Driver):
         spokes[:] = [s for s in spokes if not _is_stock_lagrangian(s)]
         for spoke in spokes:
             cfg_vanilla.extension_adder(spoke, KeepWindowsMoving)
+            make_stoppable(spoke, self.stop, self.prebuilt)
         has_stock_spokes = bool(spokes)
         if cfg.lagrangian:
             solver: dict[str, Any] = {}

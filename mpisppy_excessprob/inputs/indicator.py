@@ -36,6 +36,10 @@ class Indicated:
     """
 
     def __init__(self, model: Any, name: str, risk: Risk, big_m: float | None) -> None:
+        if indicated(model) is not None:
+            raise InputError(f"scenario {name} already has an excess-probability objective")
+        if big_m is not None:
+            require_number("M (--excess-big-m)", big_m)
         self.model, self.risk = model, risk
         self.compiled = compile_scenario(model, name)
         self.original = self.compiled.scenario
@@ -53,6 +57,9 @@ class Indicated:
             size = len(self.original.first_stage_names)
             self.proved = self._bound(lambda p, *rest: derive_big_m(p, size, *rest), math.inf)
         self.block = pyo.Block(concrete=True)
+
+    def attach(self) -> None:
+        model = self.model
         block_name = "excess"
         while hasattr(model, block_name):
             block_name += "_"
@@ -60,6 +67,7 @@ class Indicated:
         self.block.theta = pyo.Var(domain=pyo.Binary, initialize=0)
         self.block.objective = pyo.Objective(expr=self.objective(), sense=self._cost.sense)
         self._cost.deactivate()
+        model._excess_probability = self
 
     @property
     def has_row(self) -> bool:
@@ -181,7 +189,11 @@ def excess_scenario_creator(
 
 def add_settled_indicator(model: Any, name: str, risk: Risk, big_m: float | None) -> None:
     """For a model that the user may solve, and whose bound nothing of ours then checks."""
-    mark = add_indicator(model, name, risk, big_m)
+    mark = Indicated(model, name, risk, big_m)
+    if tightened(mark.given, mark.proved) == math.inf:
+        # While the model is unchanged, so that the call can be repeated with an M.
+        raise no_big_m(name)
+    mark.attach()
     mark.settle()
     if mark.is_hopeless():
         warnings.warn(
@@ -193,11 +205,8 @@ def add_settled_indicator(model: Any, name: str, risk: Risk, big_m: float | None
 
 def add_indicator(model: Any, name: str, risk: Risk, big_m: float | None) -> Indicated:
     """The objective and theta. The big-M row comes with `settle`."""
-    if indicated(model) is not None:
-        raise InputError(f"scenario {name} already has an excess-probability objective")
-    if big_m is not None:
-        require_number("M (--excess-big-m)", big_m)
-    model._excess_probability = mark = Indicated(model, name, risk, big_m)
+    mark = Indicated(model, name, risk, big_m)
+    mark.attach()
     return mark
 
 

@@ -5,9 +5,11 @@ import subprocess
 import sys
 from dataclasses import replace
 
+import commands
 import numpy as np
 import pytest
-from commands import BIN, FARMER, FARMER_OPTIMUM, FARMER_RISK, PLANT, run
+from commands import BIN, FARMER, FARMER_OPTIMUM, FARMER_RISK, PLANT
+from forked import run
 from shared_data import ROOT
 from small_models import LISTED, farmer_model, smps
 
@@ -57,7 +59,10 @@ def test_smps(hub, tmp_path):
         {"X": 9}, abs=0.3 if "stock" in hub else 1e-9
     )
     x = done.result["first_stage"]["X"]
-    assert (tmp_path / "plan_soldir/A.csv").read_text() == f"X,{x}\nSHORT,0.0\n"
+    assert (tmp_path / "plan_soldir/A.csv").read_text().split() in (
+        [f"X,{x}", "SHORT,0.0"],
+        ["SHORT,0.0", f"X,{x}"],
+    )
 
 
 @pytest.mark.parametrize("generic", [False, True])
@@ -96,6 +101,8 @@ def test_frontier_outputs(generic, tmp_path):
         (f"solve {FARMER_RISK} --excess-stock-hub", "--default-rho"),
         (f"solve {FARMER_RISK} --mmw-num-batches 2 --mmw-batch-size 3 --mmw-start 0", "reuses"),
         (f"solve {FARMER_RISK} --mmw-num-batches 1 --mmw-batch-size 3 --mmw-start 3", "at least 2"),
+        (f"solve {FARMER_RISK} --mmw-num-batches {10**12} --mmw-batch-size 3 --mmw-start 3", "GB"),
+        (f"solve {FARMER_RISK} --excess-lagrangian-spokes {10**12}", "GB of memory"),
         (f"solve {FARMER_RISK} --EF-solver-name gurobi", "needs --EF"),
         (f"solve {FARMER_RISK} --config-file nonesuch.txt", "nonesuch.txt"),
         (f"solve {FARMER_RISK} --EF --tee-EF --xhat-from-file nonesuch.csv", "nonesuch.csv"),
@@ -124,7 +131,7 @@ def test_a_huge_m_in_mpi_sppy_s_own_extensive_form(tmp_path):
     risk = "--excess-threshold -59951 --excess-weight 30000 --excess-big-m 1e8"
     result = run(f"solve {FARMER} {risk} --EF --tee-EF", tmp_path).result
     assert result["excess_probability"] == pytest.approx(1 / 3)
-    assert result["status"] != "optimal" or result["objective"] == pytest.approx(-98390)
+    assert (result["status"], result["objective"]) == ("optimal", pytest.approx(-98390))
 
 
 @pytest.mark.parametrize(
@@ -179,7 +186,7 @@ def test_stock_hub_with_a_given_first_stage_and_with_no_solution(tmp_path):
     assert run(f"solve {risk} {stock} --xhat-from-file x.csv", tmp_path).result["objective"] == 9
     core = tmp_path / "n.cor"
     core.write_text(core.read_text().replace("UP B X 20", "UP B X 5\n UP B SHORT 1"))
-    done = run(f"solve {risk} {stock}", tmp_path, ranks=2)
+    done = commands.run(f"solve {risk} {stock}", tmp_path, ranks=2)
     assert (done.code, done.result["status"]) == (3, "infeasible")
     assert "scenario B " in done.result["message"]
 

@@ -44,8 +44,13 @@ def check(done, optimum):
     assert done.result["bound"] <= optimum + 1e-6
 
 
-@pytest.mark.parametrize("generic", [False, True])
-@pytest.mark.parametrize("ranks", [1, 2])
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
+@pytest.mark.parametrize(
+    ("ranks", "generic"), [slow(1, False), slow(1, True), slow(2, False), (2, True)]
+)
 def test_both_forms(ranks, generic, tmp_path):
     check(run(f"solve {FARMER_RISK}", tmp_path, ranks=ranks, generic=generic), FARMER_OPTIMUM)
 
@@ -53,15 +58,15 @@ def test_both_forms(ranks, generic, tmp_path):
 @pytest.mark.parametrize(
     ("ranks", "flags"),
     [
-        (1, ""),
-        (2, "--EF"),
-        (3, ""),
-        (4, "--solver-name gurobi"),
-        (2, "--lagrangian"),
+        slow(1, ""),
+        slow(2, "--EF"),
+        slow(3, ""),
+        slow(4, "--solver-name gurobi"),
+        slow(2, "--lagrangian"),
         (3, "--lagrangian"),
-        (4, "--lagrangian --lagrangian-rank-ratio 3 --lagrangian-solver-name gurobi"),
-        (4, "--excess-lagrangian-spokes 3"),
-        (3, "--lagrangian --scenarios-per-bundle 2 --excess-method lagrangian"),
+        slow(4, "--lagrangian --lagrangian-rank-ratio 3 --lagrangian-solver-name gurobi"),
+        slow(4, "--excess-lagrangian-spokes 3"),
+        slow(3, "--lagrangian --scenarios-per-bundle 2 --excess-method lagrangian"),
     ],
 )
 def test_same_optimum_on_any_ranks(ranks, flags, optimum, tmp_path):
@@ -82,7 +87,7 @@ def test_a_spoke_s_bounds_close_nodes(optimum, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("ranks", "spokes"), [(3, "--xhatshuffle"), (4, "--xhatxbar --lagrangian")]
+    ("ranks", "spokes"), [(3, "--xhatshuffle"), slow(4, "--xhatxbar --lagrangian")]
 )
 def test_xhat_spokes_feed_the_hub(ranks, spokes, tmp_path):
     """They solve the risk-neutral model, so believing their values would end below the optimum."""
@@ -99,6 +104,7 @@ def test_xhat_spokes_feed_the_hub(ranks, spokes, tmp_path):
     assert done.result["counts"]["xhat_points"] > 0
 
 
+@pytest.mark.slow
 def test_frontier_with_spokes(tmp_path):
     known = frontier(MODEL, threshold=48, method="extensive").points
     done = run(f"frontier {PLANT_7} --lagrangian", tmp_path, ranks=3, generic=True)
@@ -108,6 +114,7 @@ def test_frontier_with_spokes(tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_evaluate_with_fresh_scenarios(tmp_path):
     np.save(tmp_path / "x.npy", [1.0, 1, 0, 7, 7, 0])
     arguments = f"evaluate {PLANT_7} --xhat-from-file x.npy --excess-fresh-scenarios 9"
@@ -120,8 +127,8 @@ def test_evaluate_with_fresh_scenarios(tmp_path):
     ("ranks", "flags"),
     [
         (3, "--lagrangian --xhatshuffle --solver-name gurobi_persistent"),
-        (2, "--fwph-hub --xhatshuffle"),
-        (2, "--subgradient-hub --xhatxbar"),
+        slow(2, "--fwph-hub --xhatshuffle"),
+        slow(2, "--subgradient-hub --xhatxbar"),
     ],
 )
 def test_stock_hubs(ranks, flags, tmp_path):
@@ -139,6 +146,7 @@ def test_stock_bundles_have_one_indicator_for_each_scenario(tmp_path):
     check(run(f"solve {FARMER_RISK} {stock}", tmp_path, ranks=1), FARMER_OPTIMUM)
 
 
+@pytest.mark.slow
 def test_cylinders_never_mix_objectives(tmp_path):
     script = (ROOT / "examples" / "extension.py").read_text()
     (tmp_path / "mixed.py").write_text(script.replace("register(hub, spokes,", "register(hub, [],"))
@@ -149,6 +157,7 @@ def test_cylinders_never_mix_objectives(tmp_path):
     assert "LagrangianOuterBound has no excess-probability objective" in done.output
 
 
+@pytest.mark.slow
 def test_too_many_ranks(tmp_path):
     done = run(f"solve {FARMER_RISK}", tmp_path, ranks=4)
     assert (done.code, done.output.count("error:")) == (2, 1)
@@ -161,8 +170,8 @@ def test_launcher_of_another_mpi(tmp_path):
     assert "each is rank 0 of 1" in done.output
 
 
-@pytest.mark.parametrize("python_flags", [(), ("-m", "mpi4py")])
-@pytest.mark.parametrize("generic", [False, True])
+@pytest.mark.parametrize("python_flags", [(), slow(("-m", "mpi4py"))])
+@pytest.mark.parametrize("generic", [False, slow(True)])
 def test_a_failing_rank_hangs_nothing(generic, python_flags, tmp_path):
     form = {"ranks": 3, "generic": generic, "python_flags": python_flags}
     done = run(f"solve {PLANT_RISK} --lagrangian --fail-in scen6", tmp_path, **form)
@@ -170,7 +179,7 @@ def test_a_failing_rank_hangs_nothing(generic, python_flags, tmp_path):
     assert "the model's own fault" in done.output and "scenario scen6" in done.output
 
 
-@pytest.mark.parametrize("flags", ["", "--lagrangian"])
+@pytest.mark.parametrize("flags", ["", slow("--lagrangian")])
 def test_a_rank_that_fails_in_the_search_hangs_nothing(flags, tmp_path):
     (tmp_path / "faulty.py").write_text(
         "from mpi4py import MPI\n"
@@ -193,7 +202,11 @@ def has_incumbent(path):
 
 @pytest.mark.parametrize(
     ("number", "ranks", "flags"),
-    [(signal.SIGTERM, 2, ""), (signal.SIGUSR1, 3, "--lagrangian"), (signal.SIGINT, None, "")],
+    [
+        (signal.SIGTERM, 2, ""),
+        slow(signal.SIGUSR1, 3, "--lagrangian"),
+        slow(signal.SIGINT, None, ""),
+    ],
 )
 def test_signal_stops_with_the_result_written(number, ranks, flags, tmp_path):
     process = start(command(f"{LONG} {flags} --excess-checkpoint state", ranks), tmp_path)
@@ -204,6 +217,7 @@ def test_signal_stops_with_the_result_written(number, ranks, flags, tmp_path):
     assert done.result["objective"] is not None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", ["--lagrangian", "--solver-name gurobi"])
 def test_time_limit(flags, tmp_path):
     done = run(f"{LONG} {flags} --time-limit 4".replace("40", "200"), tmp_path, ranks=2)
@@ -211,6 +225,7 @@ def test_time_limit(flags, tmp_path):
     assert done.code == (3 if done.result["objective"] is None else 0)
 
 
+@pytest.mark.slow
 def test_killed_run_resumes_on_other_ranks(tmp_path):
     arguments = f"frontier {EPS} --num-scens 50 --excess-checkpoint state"
     process = start(command(arguments, ranks=2), tmp_path)
@@ -223,6 +238,7 @@ def test_killed_run_resumes_on_other_ranks(tmp_path):
     assert means == pytest.approx([126.989, 129.952, 132.133, 134.497, 136.396, 143.187])
 
 
+@pytest.mark.slow
 def test_slurm_script_requeues_after_a_signal_and_not_after_the_end(tmp_path):
     """With stand-ins for srun and scontrol."""
     (tmp_path / "examples").symlink_to(ROOT / "examples")

@@ -56,7 +56,7 @@ def call_back(change):
     hub = {"opt_kwargs": {"scenario_creator_kwargs": {"price": 1}, "options": {}}}
     module = SimpleNamespace(hub_and_spoke_dict_callback=lambda hub, *_: change(hub["opt_kwargs"]))
     cfg = SimpleNamespace(excess_stock_hub=False)
-    CheckedModel(module).hub_and_spoke_dict_callback(hub, [], cfg)
+    return CheckedModel(module).hub_and_spoke_dict_callback(hub, [], cfg)
 
 
 @pytest.mark.parametrize(
@@ -72,9 +72,9 @@ def test_a_callback_that_changes_the_problem_is_refused(change, words):
         call_back(change)
 
 
-def test_a_callback_that_tunes_ph_is_told_so(capsys):
-    call_back(lambda opt: opt["options"].update(defaultPHrho=5))
-    assert "sets defaultPHrho, which only --excess-stock-hub uses" in capsys.readouterr().out
+def test_a_callback_that_tunes_ph_is_told_so():
+    (note,) = call_back(lambda opt: opt["options"].update(defaultPHrho=5))
+    assert "sets defaultPHrho, which only --excess-stock-hub uses" in note
 
 
 def test_importing_the_package_touches_no_other():

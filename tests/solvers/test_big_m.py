@@ -1,5 +1,7 @@
 """The indicator on Pyomo models, the derived M, and an M that the user gives."""
 
+import itertools
+
 import example_4_5
 import numpy as np
 import pyomo.environ as pyo
@@ -7,12 +9,13 @@ import pytest
 from mpisppy.opt.ef import ExtensiveForm
 from mpisppy.opt.ph import PH
 from mpisppy.utils import sputils
-from random_models import costs_at, random_scenarios
+from random_models import FIRST_STAGES, RECOURSES, Truth, costs_at, random_scenarios
 from small_models import farmer_model, newsvendor
 
 from mpisppy_excessprob import (
     ExcessProbabilityExtension,
     InputError,
+    PyomoModel,
     add_excess_probability,
     excess_scenario_creator,
     solve,
@@ -20,6 +23,7 @@ from mpisppy_excessprob import (
 from mpisppy_excessprob.inputs.compile import compile_scenario
 from mpisppy_excessprob.solvers import Solver, open_backend
 from mpisppy_excessprob.solvers.big_m import derive_big_m
+from mpisppy_excessprob.solvers.pyomo_model import add_program
 
 FARMER_RISK = {"threshold": -55000, "weight": 30000}
 
@@ -166,3 +170,65 @@ def test_a_bound_that_rests_on_the_given_m_says_so():
     assert (
         solve(newsvendor(), threshold=14, weight=10, big_m=99, method="extensive").message is None
     )
+
+
+def as_pyomo(scenarios):
+    def create(name):
+        scenario = next(s for s in scenarios if s.name == name)
+        model = pyo.ConcreteModel(name)
+        model.z = pyo.Var(range(len(scenario.program.cost)))
+        variables = list(model.z.values())
+        add_program(model, variables, scenario.program, scenario.maximize)
+        sputils.attach_root_node(model, 0, variables[: len(scenario.first_stage_names)])
+        model._mpisppy_probability = float(scenario.probability)
+        return model
+
+    return PyomoModel(create, [scenario.name for scenario in scenarios])
+
+
+def with_extension(model, **risk):
+    return extensive_form(model, extensions=ExcessProbabilityExtension, extension_kwargs=risk)
+
+
+@pytest.mark.parametrize("seeds", [range(1), pytest.param(range(1, 14), marks=pytest.mark.slow)])
+def test_a_huge_m_is_tightened(seeds):
+    for seed, kinds in itertools.product(seeds, itertools.product(FIRST_STAGES, RECOURSES)):
+        scenarios = random_scenarios(seed, *kinds)
+        truth = Truth(scenarios, seed=seed)
+        if (optimum := truth.optimum(10)) == np.inf:
+            continue
+        risk = {"threshold": truth.threshold, "weight": 10, "big_m": truth.sign * 1e8}
+        ef, results = with_extension(as_pyomo(scenarios), **risk)
+        result = ef.extobject.report(results)
+        assert truth.sign * ef.get_objective_value() == pytest.approx(optimum, abs=1e-3), seed
+        assert truth.sign * result.bound <= optimum + 1e-4, (seed, kinds)
+        assert truth.sign * result.objective >= optimum - 1e-4, (seed, kinds)
+        if result.status == "optimal":
+            assert truth.sign * result.objective == pytest.approx(optimum, rel=2e-4, abs=1e-4)
+
+
+def test_no_proof_rests_on_a_hopeless_m():
+    with pytest.warns(UserWarning, match="too large"):
+        ef, results = with_extension(
+            newsvendor(unbounded_above), threshold=14, weight=10, big_m=1e8
+        )
+    result = ef.extobject.report(results)
+    assert (result.status, result.bound) == ("node_limit", None)
+    assert "too large" in result.message and result.objective >= 9.2 - 1e-4
+
+
+@pytest.mark.parametrize(("big_m", "words"), [(16, "holds only if"), (40, "")])
+def test_the_extension_says_when_its_bound_rests_on_the_given_m(big_m, words):
+    """M = 16 cuts off the optimum, 7.8. M = 40 follows from the objective of the plan."""
+    ef, results = with_extension(newsvendor(), threshold=14, weight=1, big_m=big_m)
+    message = ef.extobject.report(results).message or ""
+    assert words in message and bool(words) == bool(message)
+
+
+def test_the_extension_keeps_a_row_across_scenarios():
+    """The first scenario must be as short as the last: x = 10 costs 10, and x = 4 costs 16.6."""
+    ef, _ = with_extension(newsvendor(), threshold=14, weight=1, big_m=200)
+    ef.ef.fair = pyo.Constraint(expr=ef.ef.s0.short >= ef.ef.s2.short)
+    ef.extobject.pre_solve()
+    result = ef.extobject.report(ef.solve_extensive_form())
+    assert (result.status, result.objective) == ("optimal", pytest.approx(10))

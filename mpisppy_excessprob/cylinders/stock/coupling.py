@@ -62,7 +62,7 @@ def has_our_objective(ef: Any) -> bool:
 
 def refuse_added_rows(opt: Any) -> None:
     """In a decomposition, results come from the scenarios as their creator made them."""
-    for mark in marks_of(opt):
+    for mark in filter(None, map(indicated, original_models(opt))):
         known = ComponentSet(mark.compiled.constraints)
         with switched_off(mark.block, host.algorithm_block(mark.model)):
             rows = list(mark.model.component_data_objects(_ROW_TYPES, active=True))

@@ -1,7 +1,6 @@
 """What runs of mpi-sppy's own algorithms on the big-M model have in common."""
 
 import math
-from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import replace
 from typing import Any, NoReturn
@@ -85,13 +84,6 @@ class StockDriver(Driver):
 
     def scenario_creator(self, name: str, **keywords: Any) -> Any:
         return self.big_m_scenario(name, self.fallback_m, **keywords)
-
-    def prebuilt(self, settings: dict[str, Any], names: Sequence[str]) -> Callable[..., Any]:
-        """Collective. A creator that hands out these scenarios, since the host's cannot stop."""
-        create, keywords = settings["scenario_creator"], settings.get("scenario_creator_kwargs")
-        models = self.build(names, lambda name: create(name, **(keywords or {})))
-        waiting = dict(zip(names, models, strict=True))
-        return lambda name, **given: waiting.pop(name) if name in waiting else create(name, **given)
 
     def write_and_conclude(
         self, result: Result, solved: Any, opt: Any, hooks: dict[str, str]

@@ -18,7 +18,7 @@ from ...inputs.indicator import Indicated, add_indicator, switched_off
 from ...inputs.pyomo_source import create_scenario
 from ...report.progress import heartbeat
 from ...solvers.big_m import is_unproved, m_from_mean
-from ...solvers.generic import pyomo_option_names
+from ...solvers.dialects import dialect_of
 from ...tasks.job import stopped_early
 from .. import flags, mmw, solution_files
 from .coupling import LIMIT_ROW, has_our_objective, is_coupled, marks_of
@@ -87,13 +87,13 @@ class StockEfDriver(StockDriver):
                 driver._finish(self._supervised, results)
 
         ef_dict["extensions"] = Supervised
-        ef_dict["scenario_creator"] = self.prebuilt(ef_dict, ef_dict["all_scenario_names"])
+        ef_dict["scenario_creator"] = self.prebuilt(ef_dict)
 
     def _solver_options(self) -> dict[str, Any]:
         options = self.options
-        gap, _, threads = pyomo_option_names(options.solver_name)
-        ours = {gap: _SHARE_OF_GAP * options.rel_gap}
-        ours |= {threads: options.threads} if "max_solver_threads" in self.given else {}
+        dialect = dialect_of(options.solver_name)
+        ours = {dialect.gap: _SHARE_OF_GAP * options.rel_gap}
+        ours |= {dialect.threads: options.threads} if "max_solver_threads" in self.given else {}
         own = sputils.translate_solver_options(dict(options.solver_options), options.solver_name)
         return {name: value for name, value in ours.items() if name} | own
 

@@ -10,7 +10,6 @@ from mpisppy import MPI, haveMPI
 from mpisppy.spin_the_wheel import WheelSpinner
 
 from ...base.errors import InputError
-from ...inputs.source import own_share
 from ...report.progress import heartbeat
 from ...solvers import family
 from ...tasks.stock import obstacle
@@ -57,7 +56,7 @@ class StockHubDriver(StockDriver):
                 qp_options = cylinder["opt_kwargs"]["options"].get("qp_solver_options", {})
                 qp_options.setdefault("qp_iteration_limit", 10_000)
         for cylinder in (hub, *spokes):
-            make_stoppable(cylinder, self.stop, self._prebuilt_share)
+            make_stoppable(cylinder, self.stop, self.prebuilt)
         divide_ranks([hub, *spokes], len(hub["opt_kwargs"]["all_scenario_names"]), is_stock=True)
         wheel = WheelSpinner(hub, spokes)
         with self.stop.phase(ALGORITHM), heartbeat("mpi-sppy's cylinders are running", True):
@@ -68,10 +67,6 @@ class StockHubDriver(StockDriver):
         holds_plan = wheel.strata_rank == MPI.COMM_WORLD.bcast(wheel.spcomm.last_ib_idx)
         opt = wheel.spcomm.opt if holds_plan else None
         self.write_and_conclude(result, wheel, opt, WHEEL_WRITERS)
-
-    def _prebuilt_share(self, settings: dict[str, Any]) -> Any:
-        own = own_share(settings["all_scenario_names"], settings["mpicomm"])
-        return self.prebuilt(settings, own)
 
     def _settle_ph_options(self) -> None:
         cfg = self.cfg

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from ...base.stop import SIGNALS, Stop
-from ...solvers.generic import pyomo_option_names
+from ...solvers.dialects import dialect_of
 from .. import host
 
 _LOOK_SECONDS = 0.1
@@ -19,7 +19,7 @@ def with_time_limit(
     options: Mapping[str, Any] | None, solver_name: str, solver: Any, stop: Stop
 ) -> dict[str, Any]:
     """The solver's options, with a limit just past the run's unless they have a shorter one."""
-    limited, name = dict(options or {}), pyomo_option_names(solver_name)[1]
+    limited, name = dict(options or {}), dialect_of(solver_name).seconds
     if name is not None and (left := stop.seconds_left()) < math.inf:
         seconds = max(1, math.ceil(left + host.seconds_on_clock(solver)))
         limited[name] = min(limited.get(name, math.inf), seconds, key=float)
