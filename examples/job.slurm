@@ -14,7 +14,9 @@ rm -f "$result"
 
 # srun --mpi=pmi2 joins the tasks into one run under MPICH; Open MPI needs pmix.
 export SLURM_MPI_TYPE="${SLURM_MPI_TYPE:-pmi2}"
-# Otherwise one task would work alone, and hold the cores of all.
+# If a rank dies, end the others, which would wait for it.
+export SLURM_KILL_BAD_EXIT=1
+# Tasks that MPI does not join would stop each other, and the job would be requeued for ever.
 srun python -c "from mpi4py import MPI; exit(MPI.COMM_WORLD.size != ${SLURM_NTASKS:-1})" || {
     echo "error: srun --mpi=$SLURM_MPI_TYPE does not start one MPI run; see srun --mpi=list" >&2
     exit 2
