@@ -55,7 +55,12 @@ class Indicated:
         self._is_counted = risk.weight > 0 or risk.max_prob is not None or big_m is not None
         if self._is_counted:
             size = len(self.original.first_stage_names)
-            self.proved = self._bound(lambda p, *rest: derive_big_m(p, size, *rest), math.inf)
+            self.proved = self._bound(
+                lambda program, solver, what: derive_big_m(
+                    program, size, solver, what, is_optional=big_m is not None
+                ),
+                math.inf,
+            )
         self.block = pyo.Block(concrete=True)
 
     def attach(self) -> None:

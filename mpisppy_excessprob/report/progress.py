@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 2.0, 60.0
+# The blocks that are running. Only the innermost speaks.
+_running: list[threading.Event] = []
 
 
 @contextmanager
@@ -26,17 +28,20 @@ def heartbeat(text: str | Callable[[], str], is_on: bool) -> Iterator[None]:
         with suppress(OSError, ValueError):
             while not done.wait(pause):
                 seconds = time.monotonic() - started
-                write(f"{'':11}{text() if callable(text) else text} ({seconds:.0f} s)\n")
+                if _running[-1] is done:
+                    write(f"{'':11}{text() if callable(text) else text} ({seconds:.0f} s)\n")
                 pause = min(_LONGEST_PAUSE_SECONDS, max(pause, seconds / 4))
 
     with _steady_output() as write:
         thread = threading.Thread(target=beat, args=(write,), daemon=True)
+        _running.append(done)
         thread.start()
         try:
             yield
         finally:
             done.set()
             thread.join()
+            _running.remove(done)
 
 
 @contextmanager

@@ -18,6 +18,7 @@ from .linear import activity_range, first_stage_part, recourse_part, relaxation,
 _AFFINE_RULE_ENTRIES = 200_000
 # Any feasible recourse gives a valid M, so these solves may stop early.
 _ROUGH = Request(rel_gap=0.01, seconds=5.0)
+_HASTY = Request(rel_gap=0.01, seconds=1.0)
 # Solvers take an indicator within 1e-6 to 1e-5 of 0 for 0. Where M lies this many times the size of
 # the costs above the limit, that hides 1% to 10% of a cost, and presolve proves false bounds.
 _HOPELESS_RATIO = 1e4
@@ -65,12 +66,16 @@ def greatest_cost(program: Program, solver: Solver, name: str) -> float:
     return -least_cost(negated, solver, name)
 
 
-def derive_big_m(program: Program, size: int, solver: Solver, name: str) -> float:
+def derive_big_m(
+    program: Program, size: int, solver: Solver, name: str, is_optional: bool = False
+) -> float:
     """The least of three bounds, or infinity. The first `size` columns are the first stage.
 
     The LP maximum of the cost bounds every recourse. Where a slack makes that unbounded, one
-    recourse rule that is feasible at every x still bounds the optimal one.
+    recourse rule that is feasible at every x still bounds the optimal one. `is_optional` means that
+    there is a given M to fall back on, so that a hard recourse gets little time, and no rule.
     """
+    rough = _HASTY if is_optional else _ROUGH
     maximum = greatest_cost(program, solver, name)
     if maximum == -math.inf:
         return -math.inf
@@ -81,9 +86,9 @@ def derive_big_m(program: Program, size: int, solver: Solver, name: str) -> floa
     ruled = math.inf
     fixed = _fixed_rule(recourse, lower, upper)
     if fixed is not None and first_cost < math.inf:
-        ruled = first_cost + _least(fixed, solver, name, _ROUGH)
+        ruled = first_cost + _least(fixed, solver, name, rough)
     if min(maximum, ruled) == math.inf and (affine := _affine_rule(recourse, lower, upper)):
-        ruled = _least(affine, solver, name, _ROUGH)
+        ruled = _least(affine, solver, name, rough)
     return min(maximum, with_margin(ruled))
 
 
@@ -102,6 +107,9 @@ def with_margin(bound: float) -> float:
 
 def _least(program: Program, solver: Solver, name: str, request: Request = Request()) -> float:
     solution = Model(solver, program, f"the M of {name}", "subproblems").solve(request)
+    if request is _HASTY and solution.outcome is Outcome.LIMIT:
+        # Under so tight an M, a solver could search long for any solution of this hard recourse.
+        return math.inf
     return -math.inf if solution.outcome is Outcome.UNBOUNDED else solution.objective
 
 

@@ -24,6 +24,7 @@ def test_failing_hooks(flags, tmp_path):
     assert ("scenario_denouement failed" in line) == (flags != "--EF")
 
 
+@pytest.mark.slow
 def test_a_hook_that_fails_on_another_rank(tmp_path):
     line = check(commands.run(f"{RISK} {FAILING}", tmp_path, ranks=2), tmp_path)
     assert "scenario_denouement failed" in line

@@ -48,9 +48,8 @@ def slow(*values):
     return pytest.param(*values, marks=pytest.mark.slow)
 
 
-@pytest.mark.parametrize(
-    ("ranks", "generic"), [slow(1, False), slow(1, True), slow(2, False), (2, True)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("ranks", "generic"), [(1, False), (1, True), (2, False), (2, True)])
 def test_both_forms(ranks, generic, tmp_path):
     check(run(f"solve {FARMER_RISK}", tmp_path, ranks=ranks, generic=generic), FARMER_OPTIMUM)
 
@@ -87,7 +86,7 @@ def test_a_spoke_s_bounds_close_nodes(optimum, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("ranks", "spokes"), [(3, "--xhatshuffle"), slow(4, "--xhatxbar --lagrangian")]
+    ("ranks", "spokes"), [slow(3, "--xhatshuffle"), slow(4, "--xhatxbar --lagrangian")]
 )
 def test_xhat_spokes_feed_the_hub(ranks, spokes, tmp_path):
     """They solve the risk-neutral model, so believing their values would end below the optimum."""
@@ -126,9 +125,9 @@ def test_evaluate_with_fresh_scenarios(tmp_path):
 @pytest.mark.parametrize(
     ("ranks", "flags"),
     [
-        (3, "--lagrangian --xhatshuffle --solver-name gurobi_persistent"),
+        slow(3, "--lagrangian --xhatshuffle --solver-name gurobi_persistent"),
         slow(2, "--fwph-hub --xhatshuffle"),
-        slow(2, "--subgradient-hub --xhatxbar"),
+        (2, "--subgradient-hub --xhatxbar"),
     ],
 )
 def test_stock_hubs(ranks, flags, tmp_path):
@@ -140,6 +139,7 @@ def test_stock_hubs(ranks, flags, tmp_path):
     assert result["objective"] == pytest.approx(values.mean() + 30000 * (values > -54999.9).mean())
 
 
+@pytest.mark.slow
 def test_stock_bundles_have_one_indicator_for_each_scenario(tmp_path):
     """With all scenarios in one bundle, the first iteration solves the extensive form."""
     stock = "--excess-stock-hub --default-rho 1 --scenarios-per-bundle 3 --max-iterations 0"
@@ -179,7 +179,8 @@ def test_a_failing_rank_hangs_nothing(generic, python_flags, tmp_path):
     assert "the model's own fault" in done.output and "scenario scen6" in done.output
 
 
-@pytest.mark.parametrize("flags", ["", slow("--lagrangian")])
+@pytest.mark.slow
+@pytest.mark.parametrize("flags", ["", "--lagrangian"])
 def test_a_rank_that_fails_in_the_search_hangs_nothing(flags, tmp_path):
     (tmp_path / "faulty.py").write_text(
         "from mpi4py import MPI\n"

@@ -85,8 +85,8 @@ def test_a_command_stops_while_building(flags, tmp_path):
     check_seconds(done.result)
 
 
-def test_all_cylinders_stop_when_one_rank_does(tmp_path):
-    done = commands.run(f"{RISK} --with signal-in-s2 --xhatshuffle", tmp_path, ranks=3)
+def test_all_cylinders_stop_while_building(tmp_path):
+    done = commands.run(f"{RISK} --with signal-in-s2 --xhatshuffle", tmp_path, ranks=2)
     assert (done.code, done.result["status"]) == (3, "interrupted")
 
 

@@ -45,7 +45,8 @@ def _market_split(model):
     for miss in model.miss.values():
         sizes = [draw.randint(1, 99) for _ in model.pick]
         total = sum(size * pick for size, pick in zip(sizes, model.pick.values(), strict=True))
-        model.split.add(total + miss == sum(sizes) // 2)
+        model.split.add(miss >= sum(sizes) // 2 - total)
+        model.split.add(miss >= total - sum(sizes) // 2)
     return sum(model.miss.values())
 
 
@@ -68,7 +69,7 @@ def get_mpisppy_helper_object(cfg):
 
 
 def signal_soon():
-    threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGTERM)).start()
+    threading.Timer(2.0, os.kill, (os.getpid(), signal.SIGTERM)).start()
 
 
 class Changes(EFExtension):

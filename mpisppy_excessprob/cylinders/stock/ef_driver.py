@@ -1,14 +1,12 @@
 """generic_cylinders with mpi-sppy's own ExtensiveForm, for the hooks and flags that need it."""
 
 import math
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import Any, NoReturn
 
 import numpy as np
 import pyomo.environ as pyo
-from mpisppy import MPI
+from mpisppy import MPI, global_toc
 from mpisppy.extensions.extension import EFExtension
 from mpisppy.utils import sputils
 
@@ -53,7 +51,7 @@ class StockEfDriver(StockDriver):
             raise InputError(f"--cc-alpha must be at least 0 and below 1, not {cfg.cc_alpha:g}")
         self.note_unused_rho()
         cfg.EF_solver_name = self.options.solver_name
-        self._is_coupled, self._solve = False, ExitStack()
+        self._is_coupled = False
 
     def scenario_creator(self, name: str, **keywords: Any) -> Any:
         """M is settled just before the solve, when it is known what else the model holds."""
@@ -76,15 +74,9 @@ class StockEfDriver(StockDriver):
                 self._supervised = ef
                 super().__init__(ef, **keywords)
 
-            def pre_solve(self) -> None:
+            def pre_solve(self) -> NoReturn:
                 super().pre_solve()
-                driver._before_solve(self._supervised, ef_dict)
-
-            def post_solve(self, results: Any) -> NoReturn:
-                driver._solve.close()
-                if self._supervised.tree_solution_available:
-                    results = super().post_solve(results) or results
-                driver._finish(self._supervised, results)
+                driver._run(self._supervised, ef_dict["solver_options"])
 
         ef_dict["extensions"] = Supervised
         ef_dict["scenario_creator"] = self.prebuilt(ef_dict)
@@ -105,7 +97,8 @@ class StockEfDriver(StockDriver):
         if not all(part.is_binary() for part in parts):
             self.notes.append(f"{flag} is not binary, so this only relaxes a chance constraint.")
 
-    def _before_solve(self, ef: Any, ef_dict: dict[str, Any]) -> None:
+    def _run(self, ef: Any, solver_options: Any) -> NoReturn:
+        """The rest of the host's steps, since its own solve cannot be stopped."""
         if not has_our_objective(ef):
             raise InputError(
                 "the model's ef_dict_callback changes the extensive form's objective; change each "
@@ -115,13 +108,20 @@ class StockEfDriver(StockDriver):
         if self._is_coupled:
             self.refuse({*mmw.FLAGS, "xhat_from_file"}, _COUPLED)
         try:
-            self._settle_m(ef, ef_dict["solver_options"])
+            self._settle_m(ef, solver_options)
             self.stop.check()
         except Stopped:
             self._end_stopped()
         self._add_limit(ef)
-        ef_dict["solver_options"] = self._limited(ef, ef_dict["solver_options"])
-        self._solve.enter_context(self._solving(ef))
+        results = self._solve(ef, solver_options)
+        if not ef.tree_solution_available:
+            self._end_unsolved(ef, results.solver.termination_condition)
+        global_toc(f"EF objective: {ef.get_objective_value()}")
+        problem = (ef.extobject.post_solve(results) or results).problem
+        bound = problem.lower_bound if ef.is_minimizing else problem.upper_bound
+        with heartbeat("Evaluating the plan", True):
+            result = opt_result(ef, bound, self.options, self.stop, self.stop.reason, True, True)
+        self.write_and_conclude(result, ef, ef, solution_files.EF_WRITERS)
 
     def _settle_m(self, ef: Any, solver_options: Any) -> None:
         marks, fallback = marks_of(ef), self.fallback_m
@@ -132,8 +132,8 @@ class StockEfDriver(StockDriver):
 
     def _m_from_best_mean(self, ef: Any, marks: list[Indicated], options: Any) -> dict[str, float]:
         """Without the indicators' rows, the extensive form gives a plan that bounds every cost."""
-        with switched_off(*(mark.block.component("limit") for mark in marks)), self._solving(ef):
-            results = ef.solve_extensive_form(self._limited(ef, options), tee=self.cfg.tee_EF)
+        with switched_off(*(mark.block.component("limit") for mark in marks)):
+            results = self._solve(ef, options)
         self.stop.check()
         if results.solver.termination_condition == pyo.TerminationCondition.infeasible:
             self._end_infeasible()
@@ -148,31 +148,28 @@ class StockEfDriver(StockDriver):
         ef.tree_solution_available = ef.first_stage_solution_available = False
         return {mark.original.name: cost for mark, cost in zip(marks, worst, strict=True)}
 
-    def _limited(self, ef: Any, solver_options: Any) -> dict[str, Any]:
-        return with_time_limit(solver_options, ef.options["solver"], ef.solver, self.stop)
-
-    @contextmanager
-    def _solving(self, ef: Any) -> Iterator[None]:
-        with (
-            self.stop.phase(ALGORITHM),
-            interrupting(lambda: ef.solver, self.stop),
-            heartbeat("Solving the extensive form", not self.cfg.tee_EF),
-        ):
-            yield
+    def _solve(self, ef: Any, solver_options: Any) -> Any:
+        limited = with_time_limit(solver_options, ef.options["solver"], ef.solver, self.stop)
+        try:
+            with (
+                self.stop.phase(ALGORITHM),
+                interrupting(lambda: ef.solver, self.stop),
+                heartbeat("Solving the extensive form", not self.cfg.tee_EF),
+            ):
+                results = ef.solve_extensive_form(limited, tee=self.cfg.tee_EF)
+        except Exception:
+            # The host fails on a solve that was cut off before its first solution.
+            if not self.stop.is_urgent():
+                raise
+            self._end_stopped()
+        if self.stop.is_urgent() and not ef.tree_solution_available:
+            _load_interrupted(ef, results)
+        return results
 
     def _add_limit(self, ef: Any) -> None:
         if (limit := self.options.max_prob) is not None:
             risk = sum(m.model._mpisppy_probability * m.block.theta for m in marks_of(ef))
             ef.ef.add_component(LIMIT_ROW, pyo.Constraint(expr=1e3 * risk <= 1e3 * limit + 1e-7))
-
-    def _finish(self, ef: Any, results: Any) -> NoReturn:
-        self.stop.pulse()
-        if not ef.tree_solution_available:
-            self._end_unsolved(ef, results.solver.termination_condition)
-        bound = results.problem.lower_bound if ef.is_minimizing else results.problem.upper_bound
-        with heartbeat("Evaluating the plan", True):
-            result = opt_result(ef, bound, self.options, self.stop, self.stop.reason, True, True)
-        self.write_and_conclude(result, ef, ef, solution_files.EF_WRITERS)
 
     def _end_unsolved(self, ef: Any, condition: Any) -> NoReturn:
         if self.stop.reason is not None:
@@ -196,3 +193,12 @@ class StockEfDriver(StockDriver):
         text = "the extensive form has no solution with its chance constraint or added rows"
         result = stopped_early(self.command, self.options, self.stop, text)
         self.conclude(replace(result, status="infeasible"))
+
+
+def _load_interrupted(ef: Any, results: Any) -> None:
+    """Pyomo has no status for an interrupted HiGHS, so the host passes over its solution."""
+    is_unknown = results.solver.termination_condition == pyo.TerminationCondition.unknown
+    if is_unknown and len(results.solution) > 0:
+        results.solver.status = pyo.SolverStatus.ok
+        ef.ef.solutions.load_from(results)
+        ef.tree_solution_available = ef.first_stage_solution_available = True
