@@ -3,7 +3,6 @@
 import functools
 import itertools
 import math
-from dataclasses import replace
 
 import gurobipy
 import numpy as np
@@ -13,7 +12,10 @@ from scipy import sparse
 from mpisppy_excessprob.base.options import Options
 from mpisppy_excessprob.base.scenario import Program, Scenario
 from mpisppy_excessprob.base.stop import Stop
+from mpisppy_excessprob.bounds.single_point import SinglePointBound
 from mpisppy_excessprob.risk.ties import tie_margin
+from mpisppy_excessprob.search.protocols import Stage
+from mpisppy_excessprob.strategy import auto
 from mpisppy_excessprob.tasks.session import Session
 
 FIRST_STAGES = ("binary", "integer", "continuous", "mixed")
@@ -200,10 +202,13 @@ class Truth:
 _ROW_SIDES = ("row_lower", "row_upper")
 
 
-def session_for(scenarios, command="solve", rungs=None, **options):
-    session = Session(scenarios, None, Options.of(command, options), Stop(60))
-    if rungs is not None:
-        context = session.context
-        context.settings = replace(context.settings, rungs=frozenset(rungs))
-        session.search = type(session.search)(context)
+def with_master(supplies):
+    """The default strategy as a large model gets it: no listing, and no rival."""
+    return auto._Auto(supplies)._with_master(Stage([SinglePointBound(supplies.candidates)]))
+
+
+def session_for(scenarios, command="solve", strategy=None, **options):
+    session = Session(scenarios, None, Options.of(command, options), Stop())
+    if strategy is not None:
+        session.make_strategy = strategy
     return session

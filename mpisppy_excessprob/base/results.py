@@ -71,6 +71,8 @@ class Result:
     excess_probability: float | None = None
     first_stage: dict[str, float] | None = None
     scenario_values: dict[str, float] | None = None
+    # The widest relative gap that a scenario's recourse was left with.
+    recourse_gap: float | None = None
     nodes: int = 0
     seconds: float = 0.0
     message: str | None = None
@@ -107,6 +109,10 @@ class FrontierPoint:
     weight_range: tuple[float, float | None] | None
     first_stage: dict[str, float]
     scenario_values: dict[str, float]
+    # No plan with at most this risk has a better mean than `bound`.
+    bound: float | None = None
+    rel_gap: float | None = None
+    recourse_gap: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

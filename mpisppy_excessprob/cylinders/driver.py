@@ -23,7 +23,7 @@ from ..risk.preference import Risk
 from ..tasks.building import BUILDING, Built, build, unfinished
 from ..tasks.job import check_request, stopped_early, with_all_seconds
 from . import mmw
-from .failure import FAILURE, NO_SOLUTION, wait_for_other_ranks
+from .failure import FAILURE, NO_SOLUTION, end_process, wait_for_other_ranks
 from .flags import as_flag, command_of, given
 
 
@@ -127,10 +127,10 @@ class Driver:
             print(complaint, file=sys.stderr, flush=True)
         world.Barrier()
         if any(map(outputs.is_serious, failures)):
-            sys.exit(FAILURE)
+            end_process(FAILURE)
         if has_solution and result.status != "infeasible":
-            sys.exit(0)
-        sys.exit(FAILURE if result.solver_trouble else NO_SOLUTION)
+            end_process(0)
+        end_process(FAILURE if result.solver_trouble else NO_SOLUTION)
 
     def _final(self, result: Result | Frontier) -> Result | Frontier:
         return with_all_seconds(with_message(result, *self.notes), self.stop)

@@ -6,9 +6,10 @@ import time
 import traceback
 from contextlib import suppress
 from types import TracebackType
-from typing import Any
+from typing import Any, NoReturn
 
 from ..base.errors import InputError, SolverFailure
+from ..base.threads import any_left_behind
 from .host import is_flag_error
 
 BAD_INPUT, NO_SOLUTION, FAILURE = 2, 3, 1
@@ -59,9 +60,21 @@ def _world() -> Any:
     return mpi.COMM_WORLD if mpi and mpi.Is_initialized() and not mpi.Is_finalized() else None
 
 
+def end_process(code: int) -> NoReturn:
+    """Python's own exit would wait for a solver that heeds no stop."""
+    if any_left_behind():
+        _exit_at_once(code)
+    sys.exit(code)
+
+
 def _exit(_kind: type[BaseException], error: BaseException, _trace: TracebackType | None) -> None:
-    code = report_failure(error)
+    # Under `python -m mpi4py`, an ordinary exit would replace the code with 1.
+    _exit_at_once(report_failure(error))
+
+
+def _exit_at_once(code: int) -> NoReturn:
+    with suppress(OSError):
+        sys.stdout.flush()
     if _world() is not None:
         sys.modules["mpi4py.MPI"].Finalize()
-    # Under `python -m mpi4py`, an ordinary exit would replace the code with 1.
     os._exit(code)

@@ -84,7 +84,7 @@ class SearchDriver(Driver):
         self, hub: dict[str, Any], spokes: list[dict[str, Any]], cfg: Any
     ) -> NoReturn:
         # mpi-sppy's cylinders cannot be imported without MPI.
-        from .xhat_feed import KeepWindowsMoving
+        from .wheel.xhat_feed import KeepWindowsMoving
 
         job = self._after_the_models_callback(hub, spokes)
         hub.clear()

@@ -2,7 +2,12 @@
 
 from dataclasses import dataclass
 
+from ..base.arrays import Floats
 from ..base.options import DEFAULT_TOLERANCE, Options, check_objective
+from .goal import Goal
+from .measure import Settings
+from .probability import Probability
+from .ties import tie_margin
 
 
 @dataclass(frozen=True)
@@ -24,6 +29,19 @@ class Risk:
     def of(cls, options: Options, threshold: float) -> "Risk":
         weight, mean_weight = options.risk_weight, options.mean_weight
         return cls(threshold, weight, mean_weight, options.max_prob, options.tolerance)
+
+    def goal(self, factor: float, probabilities: Floats, rel_gap: float, abs_gap: float) -> Goal:
+        """`factor` turns a value of the model into a cost of the search."""
+        scale = abs(factor)
+        margin = scale * tie_margin(self.threshold, self.tolerance)
+        measure = Probability.given(Settings(factor * self.threshold, margin))
+        # A tiny weight on the mean would put every cost under the solvers' tolerances.
+        divisor = self.mean_weight or 1.0
+        weights = self.mean_weight / divisor, scale * self.weight / divisor
+        goal = Goal(
+            *weights, measure, (), rel_gap, scale * abs_gap / divisor, probabilities, divisor
+        )
+        return goal.limited(self.max_prob)
 
     def value(self, mean: float, probability: float, maximize: bool = False) -> float:
         """The objective in the model's own sense."""

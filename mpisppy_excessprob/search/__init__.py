@@ -1,1 +1,1 @@
-"""Algorithm 4.4 on arrays. It always minimises, in costs scaled by `Problem.scale`."""
+"""Steps 1 to 5 of Algorithm 4.4, the state that they change, and the protocols of their parts."""

@@ -7,42 +7,48 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Bools, Floats
+from ..risk.form import BEYOND, WITHIN
 
 
 class Dual(NamedTuple):
-    """Multipliers by scenario group, that of the risk limit, and each group's bound under them."""
+    """Multipliers by bundle, those of the limits, and each bundle's bound under them."""
 
     multipliers: Floats
-    price: float
+    on_limits: Floats
     bounds: Floats | None
     step: float
 
 
+class Origin(NamedTuple):
+    """The split that made a node: how far it moved a variable from where a bound had it."""
+
+    variable: int
+    distance: float
+    parent_bound: float
+
+
 @dataclass(eq=False)
 class Node:
-    """The first stages in a box of directions at which some scenarios do, or do not, exceed.
+    """The first stages in a box of directions, with some indicators on a given side.
 
-    Children share their parent's arrays, so nobody writes to them.
+    Children share their parent's arrays, so these are replaced and never written to. A bound may
+    narrow a node to the part that could beat the incumbent.
     """
 
     lower: Floats
     upper: Floats
-    within: frozenset[int] = frozenset()
-    beyond: frozenset[int] = frozenset()
+    sides: np.ndarray
     bound: float = -math.inf
     depth: int = 0
+    # What bounds leave for the children to start from.
     point: Floats | None = None
     dual: Dual | None = None
+    # For each indicator, a bound on the objective without its jumps where that one is within.
+    holding: Floats | None = None
+    origin: Origin | None = None
 
     def raise_bound(self, bound: float) -> None:
         self.bound = max(self.bound, float(bound))
-
-    def indicators(self, count: int) -> tuple[Bools, Bools]:
-        """Which scenarios may not exceed, and which must."""
-        within, beyond = np.zeros(count, bool), np.zeros(count, bool)
-        within[list(self.within)] = True
-        beyond[list(self.beyond)] = True
-        return within, beyond
 
     def holds(self, positions: Floats, slack: float = 1e-9) -> Bools:
         """Whether each position, given in all directions, lies in the box."""
@@ -56,23 +62,30 @@ class DirectionSplit(NamedTuple):
     direction: int
     below: float
     above: float
+    origins: tuple[Origin, Origin] | tuple[None, None] = None, None
 
     def children(self, node: Node) -> list[Node]:
         upper, lower = node.upper.copy(), node.lower.copy()
         upper[self.direction], lower[self.direction] = self.below, self.above
-        depth = node.depth + 1
-        return [replace(node, upper=upper, depth=depth), replace(node, lower=lower, depth=depth)]
+        depth, (down, up) = node.depth + 1, self.origins
+        return [
+            replace(node, upper=upper, depth=depth, origin=down),
+            replace(node, lower=lower, depth=depth, origin=up),
+        ]
 
 
 class IndicatorSplit(NamedTuple):
-    scenario: int
+    """`indicator` is a place in the flattened sides."""
+
+    indicator: int
 
     def children(self, node: Node) -> list[Node]:
-        depth = node.depth + 1
-        return [
-            replace(node, within=node.within | {self.scenario}, depth=depth),
-            replace(node, beyond=node.beyond | {self.scenario}, depth=depth),
-        ]
+        children = []
+        for side in (WITHIN, BEYOND):
+            sides = node.sides.copy()
+            sides.flat[self.indicator] = side
+            children.append(replace(node, sides=sides, depth=node.depth + 1, origin=None))
+        return children
 
 
 Split = DirectionSplit | IndicatorSplit

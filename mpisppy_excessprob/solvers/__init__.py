@@ -5,11 +5,22 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..base.errors import InputError
-from .engine import Backend, Outcome, Request, Solution
+from .engine import Backend, Outcome, Progress, Request, Solution, Style
 from .highs import HighsBackend
 from .model import Model, Solver
 
-__all__ = ["Backend", "Model", "Outcome", "Request", "Solution", "Solver", "family", "open_backend"]
+__all__ = [
+    "Backend",
+    "Model",
+    "Outcome",
+    "Progress",
+    "Request",
+    "Solution",
+    "Solver",
+    "Style",
+    "family",
+    "open_backend",
+]
 
 
 def family(name: str) -> str:

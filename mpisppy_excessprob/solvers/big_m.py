@@ -17,7 +17,7 @@ from .linear import activity_range, first_stage_part, recourse_part, relaxation,
 
 _AFFINE_RULE_ENTRIES = 200_000
 # Any feasible recourse gives a valid M, so these solves may stop early.
-_ROUGH = Request(rel_gap=0.01, seconds=5.0)
+_ROUGH = Request(rel_gap=0.01, watch=lambda progress: progress.work > 2.0)
 _HASTY = Request(rel_gap=0.01, seconds=1.0)
 # Solvers take an indicator within 1e-6 to 1e-5 of 0 for 0. Where M lies this many times the size of
 # the costs above the limit, that hides 1% to 10% of a cost, and presolve proves false bounds.
@@ -45,13 +45,15 @@ def is_hopeless(used: float, limit: float, typical_cost: float = 0.0) -> bool:
     return used - limit > _HOPELESS_RATIO * size
 
 
-def m_from_mean(probabilities: Floats, floors: Floats, greatest_mean: float) -> Floats:
+def m_from_mean(probabilities: Floats, floors: Floats, greatest_mean: float | Floats) -> Floats:
     """Each scenario's M wherever the mean is at most the given one. `floors` bound costs below."""
     counted = probabilities > 0
     worst = np.full(len(floors), np.inf)
     if np.isfinite(floors[counted]).all():
-        spare = greatest_mean - probabilities[counted] @ floors[counted]
-        worst[counted] = floors[counted] + spare / probabilities[counted]
+        spare = np.broadcast_to(
+            greatest_mean - probabilities[counted] @ floors[counted], len(floors)
+        )
+        worst[counted] = floors[counted] + spare[counted] / probabilities[counted]
     return np.array([with_margin(cost) for cost in worst])
 
 

@@ -20,12 +20,21 @@ class Outcome(Enum):
     FAILED = auto()
 
 
-# Given the bound so far, and any new solution, says whether to stop.
-Watch = Callable[[float, Floats | None], bool]
+class Progress(NamedTuple):
+    """A MIP solve so far. `values` is a solution that is new since the last report."""
+
+    bound: float
+    objective: float
+    work: float
+    values: Floats | None = None
+
+
+# Says whether to stop.
+Watch = Callable[[Progress], bool]
 
 
 class Request(NamedTuple):
-    """How to solve. The gaps, the cutoff and the start concern MIPs only."""
+    """How to solve. The gaps, the start and the watch concern MIPs; the cutoff, masters too."""
 
     rel_gap: float = 0.0
     abs_gap: float = 0.0
@@ -37,8 +46,9 @@ class Request(NamedTuple):
     # Ignore a gap among the user's options: the optimal cost itself is needed.
     exact: bool = False
     watch: Watch | None = None
-    # How many of an LP's leading columns need reduced costs.
-    priced: int = 0
+    # Reading an LP's solution can take longer than finding it, so only these are read.
+    wants_values: bool = True
+    wants_duals: bool = False
 
 
 class Solution(NamedTuple):
@@ -48,12 +58,17 @@ class Solution(NamedTuple):
     bound: float = -math.inf
     objective: float = math.inf
     values: Floats | None = None
+    # Of an LP's rows: the change in the objective for a unit of the active side.
+    duals: Floats | None = None
+    # Of a master's columns.
     reduced_costs: Floats | None = None
     detail: str = ""
 
 
 class Engine(Protocol):
-    """One program inside one solver."""
+    """One program inside one solver. `work` is that of the last run; see base/meter.py."""
+
+    work: float
 
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None: ...
 
@@ -66,14 +81,24 @@ class Engine(Protocol):
     def run(self, request: Request, stop: Stop) -> Solution: ...
 
 
+class Style(Enum):
+    """What kind of use a program gets, which decides the solver's settings."""
+
+    ONCE = auto()
+    # Small, and solved many times over.
+    REPEATED = auto()
+    # An LP whose dense rows come and go.
+    MASTER = auto()
+
+
 class Backend(Protocol):
     """A solver with the user's options."""
 
     name: str
     has_callbacks: bool
 
-    def engine(self, program: Program, small: bool, cautious: bool) -> Engine:
-        """`small` programs are solved many times over; `cautious` follows a failure."""
+    def engine(self, program: Program, style: Style, cautious: bool) -> Engine:
+        """`cautious` follows a failure."""
 
     def close(self) -> None: ...
 
@@ -90,14 +115,16 @@ class Watcher:
     def note_solution(self, values: Floats) -> None:
         self._solution = values
 
-    def should_stop(self, bound: float) -> bool:
+    def should_stop(self, progress: Progress | None) -> bool:
+        """A call with no progress may come at any moment, so the watch does not see it."""
         try:
-            # HiGHS goes on with its heuristics after its bound has passed the cutoff.
-            self._is_stopping |= self._cutoff <= bound < math.inf
             self._is_stopping = self._is_stopping or self._stop.is_urgent()
-            if self._watch is not None and not self._is_stopping:
-                values, self._solution = self._solution, None
-                self._is_stopping = self._watch(bound, values)
+            if progress is not None and not self._is_stopping:
+                # HiGHS goes on with its heuristics after its bound has passed the cutoff.
+                self._is_stopping = self._cutoff <= progress.bound < math.inf
+                if self._watch is not None and not self._is_stopping:
+                    values, self._solution = self._solution, None
+                    self._is_stopping = self._watch(progress._replace(values=values))
         except BaseException as error:
             self._error, self._is_stopping = error, True
         return self._is_stopping

@@ -19,10 +19,12 @@ from ..base.scenario import Program
 from ..base.stop import Stop
 from .dialects import dialect_of
 from .dual_program import dual_program
-from .engine import Outcome, Request, Solution
+from .engine import Outcome, Request, Solution, Style
 from .pyomo_model import add_program
+from .size import Size
 from .state import ProgramState
 
+_CALL_WORK = 0.01
 _LICENCE_WORDS = re.compile(r"licen[sc]e|community edition|size limits?", re.IGNORECASE)
 # These would relax the integers without a word, or prove no bound.
 _NOT_FOR_MIPS = re.compile(r"ipopt|conopt|^(path|multistart|trustregion)$|^(scipy\.|mpec_)")
@@ -54,7 +56,7 @@ class PyomoBackend:
         renamed = {(gap or k) if k == "mipgap" else k: v for k, v in options.items()}
         self._options = {**({thread_count: threads} if thread_count else {}), **renamed}
 
-    def engine(self, program: Program, small: bool, cautious: bool) -> "PyomoEngine":
+    def engine(self, program: Program, style: Style, cautious: bool) -> "PyomoEngine":
         return PyomoEngine(program, self, cautious)
 
     def close(self) -> None:
@@ -88,11 +90,15 @@ class PyomoEngine(ProgramState):
     def __init__(self, program: Program, backend: PyomoBackend, cautious: bool) -> None:
         super().__init__(program)
         self._backend, self._cautious = backend, cautious
+        self.work = 0.0
 
     def run(self, request: Request, stop: Stop) -> Solution:
         program = _with_whole_bounds(self.program())
         if _is_plainly_infeasible(program):
             return Solution(Outcome.INFEASIBLE)
+        # These solvers tell no iterations, so a solve counts as one for each row.
+        size = Size.of(program)
+        self.work = _CALL_WORK + size.mip_work(size.rows)
         started = time.monotonic()
         try:
             with LoggingIntercept(module="pyomo"):
@@ -111,24 +117,22 @@ class PyomoEngine(ProgramState):
         return Solution(Outcome.LIMIT) if is_doubtful and is_late else solution
 
     def _priced(self, program: Program, request: Request) -> Solution:
-        """The solution, with an LP's reduced costs."""
+        """The solution, with an LP's duals."""
         solution, duals = self._solve(program, request)
-        if program.integer.any() or solution.values is None:
+        if program.integer.any() or solution.values is None or not request.wants_duals:
             return solution
-        if not request.priced:
-            return solution._replace(reduced_costs=np.zeros(0))
         if duals is None or not _is_dual_optimal(program, solution.values, duals):
             dual, to_rows = dual_program(program)
             found = self._solve(dual, request)[0].values
             duals = None if found is None else to_rows @ found
         if duals is None or not _is_dual_optimal(program, solution.values, duals):
             return Solution(Outcome.FAILED, detail="the duals do not prove the solution optimal")
-        return solution._replace(reduced_costs=program.cost - program.matrix.T @ duals)
+        return solution._replace(duals=duals)
 
     def _solve(self, program: Program, request: Request) -> tuple[Solution, Floats | None]:
         backend, is_mip = self._backend, bool(program.integer.any())
         model, row_of = _as_pyomo(program)
-        if request.priced and not is_mip and backend.dialect.has_duals:
+        if request.wants_duals and not is_mip and backend.dialect.has_duals:
             model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
         options = backend.options(request, is_mip, self._cautious)
         results, log = backend.solve(model, options)
@@ -148,7 +152,7 @@ class PyomoEngine(ProgramState):
             _undo_rounding(program, values)
         objective = float(program.cost @ values) + program.offset
         solution = Solution(
-            outcome, bound if is_mip else objective, objective, values, None, detail
+            outcome, bound if is_mip else objective, objective, values, detail=detail
         )
         if not hasattr(model, "dual"):
             return solution, None

@@ -13,7 +13,7 @@ from ..base.arrays import Floats, Ints
 from ..base.errors import InputError, LicenceError
 from ..base.scenario import Program
 from ..base.stop import Stop
-from .engine import Outcome, Request, Solution, Watcher
+from .engine import Outcome, Progress, Request, Solution, Style, Watcher
 
 _OUTCOMES = {
     GRB.OPTIMAL: Outcome.OPTIMAL,
@@ -30,7 +30,9 @@ _OUTCOMES = {
 }
 _LICENCE_ERRORS = (GRB.Error.SIZE_LIMIT_EXCEEDED, GRB.Error.NO_LICENSE)
 # A callback costs as much as a small solve, so it is attached only to a solve that outlasts this.
-_UNWATCHED_SECONDS = 0.05
+_UNWATCHED_WORK = 0.02
+# Of a call, which Gurobi's own count of work leaves out.
+_CALL_WORK = 2e-4
 
 
 class GurobiBackend:
@@ -54,7 +56,7 @@ class GurobiBackend:
         except gp.GurobiError as error:
             raise LicenceError(f"Gurobi has no usable licence: {error}") from None
 
-    def engine(self, program: Program, small: bool, cautious: bool) -> "GurobiEngine":
+    def engine(self, program: Program, style: Style, cautious: bool) -> "GurobiEngine":
         return GurobiEngine(program, self._env, self.options, cautious)
 
     def close(self) -> None:
@@ -69,6 +71,7 @@ class GurobiEngine:
     ) -> None:
         self._model: Any = gp.Model(env=env)
         self._options = options
+        self.work = 0.0
         self._is_mip = bool(program.integer.any())
         self._variables: Any = self._model.addMVar(
             len(program.cost),
@@ -141,28 +144,37 @@ class GurobiEngine:
             model.setParam("cutoff", request.cutoff)
             self._set("intfeastol", 1e-9 if request.tight else 1e-6)
             self._set("feasibilitytol", 1e-9 if request.tight else 1e-6)
-            if request.tight:
-                # Gurobi would keep its last answer, since only parameters have changed.
-                model.reset()
+            # Where only a cutoff, gap or tolerance has changed, Gurobi keeps its last answer.
+            model.reset()
             if request.start is not None:
                 self._variables.Start = request.start
-        model.setParam("timelimit", min(seconds, _UNWATCHED_SECONDS))
+        most_work = float(self._options.get("worklimit", math.inf))
+        model.setParam("timelimit", seconds)
+        model.setParam("worklimit", min(most_work, _UNWATCHED_WORK))
         model.optimize()
-        if model.Status != GRB.TIME_LIMIT or seconds <= _UNWATCHED_SECONDS:
+        self.work = _CALL_WORK + model.Work
+        if model.Status != GRB.WORK_LIMIT or most_work <= _UNWATCHED_WORK:
             return
         watcher = Watcher(request, stop)
 
         def callback(_model: Any, where: int) -> None:
-            bound = -math.inf
+            progress = None
             if where == GRB.Callback.MIPSOL and request.watch is not None:
                 watcher.note_solution(np.array(model.cbGetSolution(self._columns)))
-            elif where == GRB.Callback.MIP:
-                bound = _as_bound(model.cbGet(GRB.Callback.MIP_OBJBND))
-            if watcher.should_stop(bound):
+            elif where == GRB.Callback.MIPNODE:
+                # Of the calls during a MIP, only those at nodes do not come by the clock.
+                objective = model.cbGet(GRB.Callback.MIPNODE_OBJBST)
+                progress = Progress(
+                    _as_bound(model.cbGet(GRB.Callback.MIPNODE_OBJBND)),
+                    objective if objective < GRB.INFINITY else math.inf,
+                    model.cbGet(GRB.Callback.WORK),
+                )
+            if watcher.should_stop(progress):
                 model.terminate()
 
-        model.setParam("timelimit", seconds - _UNWATCHED_SECONDS)
+        model.setParam("worklimit", most_work)
         model.optimize(callback)
+        self.work += model.Work
         watcher.raise_error()
 
     def _solution(self, request: Request) -> Solution:
@@ -170,9 +182,9 @@ class GurobiEngine:
         outcome = _OUTCOMES.get(model.Status, Outcome.FAILED)
         detail = f"Gurobi status {model.Status}"
         if outcome is Outcome.OPTIMAL and not self._is_mip:
-            values = np.array(model.getAttr("X", self._columns))
-            reduced_costs = np.array(model.getAttr("RC", self._columns[: request.priced]))
-            return Solution(outcome, model.ObjVal, model.ObjVal, values, reduced_costs)
+            values = np.array(model.getAttr("X", self._columns)) if request.wants_values else None
+            duals = self._duals() if request.wants_duals else None
+            return Solution(outcome, model.ObjVal, model.ObjVal, values, duals)
         if not self._is_mip or outcome not in (Outcome.OPTIMAL, Outcome.LIMIT):
             return Solution(outcome, detail=detail)
         bound = _as_bound(model.ObjBound)
@@ -180,6 +192,12 @@ class GurobiEngine:
             return Solution(outcome, bound, detail=detail)
         values = np.array(model.getAttr("X", self._columns))
         return Solution(outcome, bound, model.ObjVal, values, detail=detail)
+
+    def _duals(self) -> Floats:
+        duals = np.array(self._model.getAttr("Pi", self._rows), float)
+        for row, twin in self._twins.items():
+            duals[row] += twin.Pi
+        return duals
 
     def _set(self, name: str, value: float) -> None:
         if name not in self._options:

@@ -12,12 +12,14 @@ from ..base.arrays import Floats, Ints
 from ..base.errors import InputError
 from ..base.scenario import Program
 from ..base.stop import Stop
-from .engine import Outcome, Request, Solution, Watcher
+from .engine import Outcome, Progress, Request, Solution, Style, Watcher
+from .size import Size
 
 _Status = highspy.HighsModelStatus
 _OUTCOMES = {
     _Status.kOptimal: Outcome.OPTIMAL,
     _Status.kInfeasible: Outcome.INFEASIBLE,
+    _Status.kObjectiveBound: Outcome.INFEASIBLE,
     _Status.kUnbounded: Outcome.UNBOUNDED,
     _Status.kUnboundedOrInfeasible: Outcome.UNBOUNDED,
     _Status.kTimeLimit: Outcome.LIMIT,
@@ -34,6 +36,7 @@ _NOT_FOR_SMALL_MIPS = (
 )
 # Beyond this size an LP may run long enough to need interrupting.
 _LONG_LP_NONZEROS = 100_000
+_DEVEX = 1
 
 
 class HighsBackend:
@@ -53,10 +56,10 @@ class HighsBackend:
         # HiGHS fails where its process-wide scheduler was started with another thread count.
         self.close()
 
-    def engine(self, program: Program, small: bool, cautious: bool) -> "HighsEngine":
+    def engine(self, program: Program, style: Style, cautious: bool) -> "HighsEngine":
         if cautious:
             self.close()
-        return HighsEngine(program, self.options, small, cautious)
+        return HighsEngine(program, self.options, style, cautious)
 
     def close(self) -> None:
         if not HighsBackend.running:
@@ -65,18 +68,23 @@ class HighsBackend:
 
 class HighsEngine:
     def __init__(
-        self, program: Program, options: Mapping[str, Any], small: bool, cautious: bool
+        self, program: Program, options: Mapping[str, Any], style: Style, cautious: bool
     ) -> None:
         self._highs = highs = _new_highs()
         self._options = options
         self._is_mip = bool(program.integer.any())
-        self._is_long = program.matrix.nnz > _LONG_LP_NONZEROS
+        self.work, self._is_master = 0.0, style is Style.MASTER
+        self._size = Size.of(program)
+        small = style is not Style.ONCE
         highs.setOptionValue("small_matrix_value", 1e-12)
         if small:
             for option in _NOT_FOR_SMALL_MIPS:
                 highs.setOptionValue(option, False)
         if (small and not self._is_mip) != cautious:
             highs.setOptionValue("presolve", "off")
+        if style is Style.MASTER:
+            # Steepest-edge weights would be computed anew after each change of rows.
+            highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
         for key, value in options.items():
             highs.setOptionValue(key, _as_text(value))
         self._broken = False
@@ -95,23 +103,45 @@ class HighsEngine:
     def add_rows(self, matrix: sparse.csr_array, lower: Floats, upper: Floats) -> None:
         arrays = matrix.indptr, matrix.indices, matrix.data
         self._check(self._highs.addRows(len(lower), lower, upper, matrix.nnz, *arrays))
+        self._measure()
+
+    def delete_rows(self, rows: Ints) -> None:
+        self._check(self._highs.deleteRows(len(rows), rows))
+        self._measure()
+
+    def start_from(self, other: "HighsEngine") -> None:
+        """Take the basis of an LP of the same shape."""
+        if (basis := other._highs.getBasis()).valid and self._size[:2] == other._size[:2]:
+            self._highs.setBasis(basis)
+
+    def _measure(self) -> None:
+        self._size = Size(self._highs.getNumRow(), self._size.columns, self._highs.getNumNz())
 
     def run(self, request: Request, stop: Stop) -> Solution:
         if self._broken:
             return Solution(Outcome.FAILED, detail="HiGHS rejected a coefficient or bound")
         highs = self._highs
         self._configure(request)
-        if self._is_mip or self._is_long:
+        if self._is_mip or self._size.nonzeros > _LONG_LP_NONZEROS:
             self._run_watched(request, stop)
         else:
             highs.run()
+        iterations = max(0, highs.getInfoValue("simplex_iteration_count")[1])
+        self.work = (self._size.mip_work if self._is_mip else self._size.lp_work)(iterations)
         status = highs.getModelStatus()
         outcome = _OUTCOMES.get(status, Outcome.FAILED)
         if outcome is Outcome.OPTIMAL and not self._is_mip:
             solution, objective = highs.getSolution(), highs.getObjectiveValue()
-            values = np.fromiter(solution.col_value, float)
-            reduced_costs = np.fromiter(solution.col_dual[: request.priced], float)
-            return Solution(outcome, objective, objective, values, reduced_costs)
+            values = np.fromiter(solution.col_value, float) if request.wants_values else None
+            duals = np.fromiter(solution.row_dual, float) if request.wants_duals else None
+            is_priced = self._is_master and request.wants_duals
+            reduced_costs = np.fromiter(solution.col_dual, float) if is_priced else None
+            return Solution(outcome, objective, objective, values, duals, reduced_costs)
+        if status == _Status.kInfeasible and self._is_master:
+            _, has_ray, ray = highs.getDualRay()
+            return Solution(
+                outcome, duals=np.asarray(ray) if has_ray else np.zeros(self._size.rows)
+            )
         detail = highs.modelStatusToString(status)
         if not self._is_mip or outcome not in (Outcome.OPTIMAL, Outcome.LIMIT):
             return Solution(outcome, detail=detail)
@@ -127,13 +157,14 @@ class HighsEngine:
         seconds = min(request.seconds, float(self._options.get("time_limit", math.inf)))
         # The LP solvers compare the limit with the time of all runs so far; the MIP solver not.
         highs.setOptionValue("time_limit", seconds + (0 if self._is_mip else highs.getRunTime()))
+        if self._is_mip or self._is_master:
+            highs.setOptionValue("objective_bound", float(request.cutoff))
         if not self._is_mip:
             return
         for option, gap in zip(_GAP_OPTIONS, (request.rel_gap, request.abs_gap), strict=True):
             highs.setOptionValue(
                 option, float(gap if request.exact else self._options.get(option, gap))
             )
-        highs.setOptionValue("objective_bound", float(request.cutoff))
         if "mip_feasibility_tolerance" not in self._options:
             highs.setOptionValue("mip_feasibility_tolerance", 1e-9 if request.tight else 1e-6)
         # The last solution would otherwise serve as a start, at the price of a solve to repair it.
@@ -144,13 +175,19 @@ class HighsEngine:
 
     def _run_watched(self, request: Request, stop: Stop) -> None:
         kinds = highspy.cb.HighsCallbackType
-        watcher = Watcher(request, stop)
+        watcher, work = Watcher(request, stop), 0.0
 
         def callback(kind: int, _message: str, state: Any, reply: Any, _data: Any) -> None:
+            nonlocal work
             if kind == int(kinds.kCallbackMipImprovingSolution):
                 watcher.note_solution(np.array(state.mip_solution))
+            elif self._is_mip:
+                # HiGHS tells no iterations before the end, but its calls come in a fixed order.
+                work += self._size.step_work(is_at_root=state.mip_node_count < 2)
+                progress = Progress(state.mip_dual_bound, state.mip_primal_bound, work)
+                reply.user_interrupt = watcher.should_stop(progress)
             else:
-                reply.user_interrupt = watcher.should_stop(state.mip_dual_bound)
+                reply.user_interrupt = watcher.should_stop(None)
 
         highs = self._highs
         highs.setCallback(callback, None)

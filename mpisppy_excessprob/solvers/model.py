@@ -7,28 +7,33 @@ import tempfile
 import time
 from collections import Counter
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import Floats, Ints
+from ..base.arrays import Bools, Floats, Ints
 from ..base.errors import SolverFailure
+from ..base.meter import Meter
 from ..base.scenario import Program
 from ..base.stop import Stop, Stopped
-from .engine import Backend, Outcome, Request, Solution, Watch
-from .highs import write_mps
+from .engine import Backend, Outcome, Request, Solution, Style
+from .farkas import is_tame, proves_infeasible
+from .highs import HighsEngine, write_mps
 from .state import ProgramState
 
 
 @dataclass
 class Solver:
-    """A back end, the stop that it obeys, and the seconds and solves spent on each account."""
+    """A back end, the meter that it obeys, and the seconds and solves spent on each account."""
 
     backend: Backend
-    stop: Stop = field(default_factory=Stop)
+    meter: Meter = field(default_factory=Meter)
     seconds: dict[str, float] = field(default_factory=dict)
     counts: Counter[str] = field(default_factory=Counter)
+
+    @property
+    def stop(self) -> Stop:
+        return self.meter.stop
 
     def charge(self, account: str, since: float) -> None:
         self.seconds[account] = self.seconds.get(account, 0.0) + time.perf_counter() - since
@@ -36,13 +41,18 @@ class Solver:
 
 class Model:
     def __init__(
-        self, solver: Solver, program: Program, name: str, account: str, small: bool = True
+        self,
+        solver: Solver,
+        program: Program,
+        name: str,
+        account: str,
+        style: Style = Style.REPEATED,
     ) -> None:
-        self.name = name
+        self.name, self.solver = name, solver
         self.state = ProgramState(program)
-        self._solver, self._account, self._small = solver, account, small
-        self._is_mip = bool(program.integer.any())
-        self._engine = solver.backend.engine(program, small, cautious=False)
+        self.is_mip = bool(program.integer.any())
+        self._account, self._style = account, style
+        self._engine = solver.backend.engine(program, style, cautious=False)
 
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         self.state.set_bounds(columns, lower, upper)
@@ -60,31 +70,50 @@ class Model:
         self.state.add_rows(matrix, lower, upper)
         self._engine.add_rows(matrix, lower, upper)
 
+    def keep_rows(self, kept: Bools) -> None:
+        self.state.keep_rows(kept)
+        if isinstance(self._engine, HighsEngine):
+            self._engine.delete_rows(np.flatnonzero(~kept).astype(np.int32))
+        else:
+            self._reload(cautious=False)
+
+    def start_from(self, other: "Model") -> None:
+        """Start the next solve where that of a similar LP ended, if the solver can."""
+        if isinstance(self._engine, HighsEngine) and isinstance(other._engine, HighsEngine):
+            self._engine.start_from(other._engine)
+
     def solve(self, request: Request = Request()) -> Solution:
         """Solve, with one retry on a fresh copy, or raise SolverFailure or Stopped.
 
-        The outcome is LIMIT only for a request with a time limit or a watch. With a cutoff,
-        INFEASIBLE means that nothing is cheaper than the cutoff, which is then the bound.
+        Only a MIP ends at a LIMIT: that of its watch, or one among the user's solver options. With
+        a cutoff, INFEASIBLE means that nothing is cheaper than the cutoff, which is then the bound.
         """
-        if not self._is_mip and (request.watch or request.cutoff < math.inf):
+        has_mip_parts = request.watch or request.cutoff < math.inf
+        if has_mip_parts and not self.is_mip and self._style is not Style.MASTER:
             request = request._replace(cutoff=math.inf, watch=None)
         solution = self._attempt(request)
         if solution.outcome is Outcome.FAILED:
-            self._solver.counts["retries"] += 1
-            backend = self._solver.backend
-            self._engine = backend.engine(self.state.program(), self._small, cautious=True)
-            solution = self._attempt(request)
+            self.solver.counts["retries"] += 1
+            self._reload(cautious=True)
+            solution = self._attempt(request, is_retry=True)
         if solution.outcome is Outcome.FAILED:
             raise self.failure(solution.detail)
         return solution
 
     def failure(self, detail: str) -> SolverFailure:
-        solver = self._solver.backend.name
+        solver = self.solver.backend.name
         text = f"{solver} failed twice on {self.name} ({detail}). {self._save()}"
         return SolverFailure(text.strip(), self.name)
 
-    def _attempt(self, request: Request) -> Solution:
+    def _reload(self, cautious: bool) -> None:
+        self._engine = self.solver.backend.engine(self.state.program(), self._style, cautious)
+
+    def _attempt(self, request: Request, is_retry: bool = False) -> Solution:
         solution = self._run(request)
+        if solution.outcome is Outcome.INFEASIBLE and solution.duals is not None:
+            program = self.state.program()
+            if not (proves_infeasible(program, solution.duals) or (is_retry and is_tame(program))):
+                return Solution(Outcome.FAILED, detail="it could not prove a model infeasible")
         if solution.outcome is Outcome.UNBOUNDED:
             solution = self._unbounded_if_feasible(request)
         is_cut_off = (
@@ -92,11 +121,13 @@ class Model:
         )
         if solution.outcome is Outcome.INFEASIBLE or is_cut_off:
             return Solution(Outcome.INFEASIBLE, request.cutoff)
-        if solution.outcome is Outcome.LIMIT and request.seconds == math.inf and not request.watch:
-            if self._solver.stop.ended_the_solver():
+        if solution.outcome is Outcome.LIMIT and not request.watch:
+            if self.solver.stop.ended_the_solver():
                 raise Stopped
-            return Solution(Outcome.FAILED, detail=f"a limit was reached: {solution.detail}")
-        if not _is_credible(solution):
+            if not self.is_mip:
+                return Solution(Outcome.FAILED, detail=f"a limit was reached: {solution.detail}")
+            self.solver.counts["own_limits"] += 1
+        if not _is_credible(solution, self.is_mip or request.wants_values):
             return Solution(Outcome.FAILED, detail="it returned no usable solution or bound")
         if solution.bound > request.cutoff:
             # The solver dropped what lay above the cutoff, so it proved nothing there.
@@ -104,40 +135,27 @@ class Model:
         return solution
 
     def _run(self, request: Request) -> Solution:
-        stop = self._solver.stop
-        if (seconds := stop.seconds_left()) < request.seconds:
+        solver = self.solver
+        if (seconds := solver.stop.seconds_left()) < request.seconds:
             request = request._replace(seconds=seconds)
-        self._since = time.perf_counter()
-        if request.watch is not None:
-            request = request._replace(
-                watch=partial(self._off_the_clock, request.watch, request.cutoff)
-            )
-        solution = self._engine.run(request, stop)
-        self._solver.charge(self._account, self._since)
-        self._solver.counts["mip_solves" if self._is_mip else "lp_solves"] += 1
+        started = time.perf_counter()
+        solution = self._engine.run(request, solver.stop)
+        solver.charge(self._account, started)
+        solver.meter.work += self._engine.work
+        solver.counts["mip_solves" if self.is_mip else "lp_solves"] += 1
         return solution
-
-    def _off_the_clock(
-        self, watch: Watch, cutoff: float, bound: float, values: Floats | None
-    ) -> bool:
-        self._solver.charge(self._account, self._since)
-        try:
-            return watch(min(bound, cutoff), values)
-        finally:
-            self._since = time.perf_counter()
 
     def _unbounded_if_feasible(self, request: Request) -> Solution:
         """Solvers say "unbounded" of a relaxation, and "infeasible or unbounded" after presolve."""
         program = self.state.program()
-        backend = self._solver.backend
+        backend = self.solver.backend
         # Presolve also gives that answer where nothing is below the cutoff.
-        self._engine = backend.engine(replace(program, cost=0 * program.cost), False, False)
-        feasible = self._run(Request(seconds=request.seconds))
-        self._engine = backend.engine(
-            replace(program, integer=program.integer & False), False, False
-        )
-        relaxed = self._run(Request(seconds=request.seconds))
-        self._engine = backend.engine(program, self._small, cautious=False)
+        self._engine = backend.engine(replace(program, cost=0 * program.cost), Style.ONCE, False)
+        feasible = self._run(Request())
+        relaxation = replace(program, integer=program.integer & False)
+        self._engine = backend.engine(relaxation, Style.ONCE, False)
+        relaxed = self._run(Request())
+        self._reload(cautious=False)
         if feasible.outcome is Outcome.INFEASIBLE:
             return feasible
         if Outcome.LIMIT in (feasible.outcome, relaxed.outcome):
@@ -165,15 +183,15 @@ class Model:
         return "It could not be saved."
 
 
-def _is_credible(solution: Solution) -> bool:
+def _is_credible(solution: Solution, needs_values: bool) -> bool:
     if solution.outcome not in (Outcome.OPTIMAL, Outcome.LIMIT):
         return True
-    if solution.values is None:
+    if solution.values is None and needs_values:
         return solution.outcome is Outcome.LIMIT and solution.bound < math.inf
     noise = 1e-5 * max(1.0, abs(solution.objective))
     return bool(
         math.isfinite(solution.objective)
         and solution.bound <= solution.objective + noise
         and (solution.outcome is Outcome.LIMIT or solution.bound > -math.inf)
-        and np.isfinite(solution.values).all()
+        and (solution.values is None or math.isfinite(solution.values.sum()))
     )

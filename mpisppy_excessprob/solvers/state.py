@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import Floats, Ints
+from ..base.arrays import Bools, Floats, Ints
 from ..base.scenario import Program
 
 
@@ -29,6 +29,10 @@ class ProgramState:
         self._blocks.append(matrix)
         self.row_lower = np.concatenate([self.row_lower, lower])
         self.row_upper = np.concatenate([self.row_upper, upper])
+
+    def keep_rows(self, kept: Bools) -> None:
+        self._blocks = [self.program().matrix[kept]]
+        self.row_lower, self.row_upper = self.row_lower[kept], self.row_upper[kept]
 
     def program(self) -> Program:
         """The program as it stands, valid until the next change."""

@@ -1,61 +1,79 @@
 """What risk aversion cost and what it bought."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ..base.arrays import Floats
 from ..base.errors import SolverFailure
-from ..base.results import Alternative, Comparison
+from ..base.results import Alternative, Comparison, Result
 from ..base.scenario import Program
 from ..base.stop import Stopped
 from ..report.log import Log
 from ..risk.preference import Risk
-from ..search.evaluation import Point
-from ..solvers import Model, Outcome, Request
+from ..scenarios.local import LocalScenarios
+from ..scenarios.recourse import Effort
+from ..solvers import Model, Outcome, Request, Style
 from .points import measures
-from .searching import minimize, risk_neutral
+from .searching import minimize
 from .session import Session
 
 _AVERAGED = ("cost", "matrix", "row_lower", "row_upper", "lower", "upper", "offset")
+_NEUTRAL_PART, _OTHERS_PART = 0.1, 0.1
 
 
 class _Undefined(Exception):
     """Says why a comparison does not exist."""
 
 
-def compare(session: Session, log: Log, risk: Risk, point: Point) -> Comparison:
-    log.say("Solving the risk-neutral problem, to compare")
-    comparison = Comparison()
-    neutral = minimize(session, log, risk_neutral(session.goal(risk)))
-    if neutral.status == "optimal" and neutral.point is not None:
-        theirs = Alternative(**measures(session, risk, neutral.point))
-        ours = Alternative(**measures(session, risk, point))
-        comparison = Comparison(
-            risk_neutral=theirs,
-            mean_given_up=math.copysign(1, session.problem.factor) * (ours.mean - theirs.mean)
-            + 0.0,
-            probability_removed=theirs.excess_probability - ours.excess_probability,
+class Others:
+    """The plans and the bound that a result is compared with. Each gets a part of a time limit."""
+
+    def __init__(self, session: Session, log: Log, risk: Risk) -> None:
+        self._sign, self._found = math.copysign(1, session.problem.factor), Comparison()
+        log.say("Solving the risk-neutral problem, to compare")
+        neutral = minimize(session, log, session.goal(risk).risk_neutral(), part=_NEUTRAL_PART)
+        if neutral.point is not None:
+            plan = Alternative(**measures(session, risk, neutral.point))
+            self._found = Comparison(risk_neutral=plan)
+        if neutral.status != "optimal":
+            best = "" if neutral.point is None else ", so its plan is only the best found"
+            text = f"The risk-neutral solve ended with the status {neutral.status}{best}."
+            self._found.notes.append(text)
+        log.say("Solving the expected-value problem and each scenario alone")
+        for name, compute in (("expected_value", _expected_value), ("wait_and_see", _wait_and_see)):
+            found: Any = None
+            reason: Any = "its time ran out"
+            seconds = _OTHERS_PART * (session.options.time_limit or math.inf)
+            try:
+                with suppress(Stopped), session.stop.turn(seconds):
+                    found = compute(session, risk)
+            except (_Undefined, SolverFailure) as error:
+                reason = error
+            self._found = replace(self._found, **{name: found})
+            if found is None:
+                self._found.notes.append(f"No {name.replace('_', '-')} result: {reason}.")
+
+    def beside(self, result: Result) -> Comparison:
+        neutral = self._found.risk_neutral
+        if neutral is None or result.mean is None or result.excess_probability is None:
+            return self._found
+        return replace(
+            self._found,
+            mean_given_up=self._sign * (result.mean - neutral.mean) + 0.0,
+            probability_removed=neutral.excess_probability - result.excess_probability,
         )
-    else:
-        comparison.notes.append(f"The risk-neutral solve ended with the status {neutral.status}.")
-    for name, compute in (("wait_and_see", _wait_and_see), ("expected_value", _expected_value)):
-        label = name.replace("_", "-")
-        try:
-            comparison = replace(comparison, **{name: compute(session, risk)})  # type: ignore[arg-type]
-        except (_Undefined, SolverFailure) as reason:
-            comparison.notes.append(f"No {label} result: {reason}.")
-        except Stopped:
-            comparison.notes.append(f"No {label} result: the run was stopped.")
-    return comparison
 
 
 def _wait_and_see(session: Session, risk: Risk) -> float:
     """The objective if each scenario could choose its own first stage."""
-    goal = replace(session.goal(risk), max_prob=1.0)
+    goal = session.goal(risk).limited(None)
     request = Request(rel_gap=goal.rel_gap)
-    alone = session.context.solve_alone(list(range(session.problem.count)), request)
+    alone = session.ranks.each(LocalScenarios.alone, None, request, Effort())
+    session.stop.check()
     bound = goal.bound(np.array([bound for bound, _ in alone]))
     if not math.isfinite(bound):
         raise _Undefined("a scenario is unbounded alone")
@@ -63,29 +81,34 @@ def _wait_and_see(session: Session, risk: Risk) -> float:
 
 
 def _expected_value(session: Session, risk: Risk) -> Alternative:
-    context = session.context
-    model = Model(context.solver, _average(session), "the average scenario", "subproblems", False)
+    model = Model(
+        session.solver, _average(session), "the average scenario", "subproblems", Style.ONCE
+    )
     solution = model.solve(Request(rel_gap=session.options.rel_gap))
     if solution.outcome is not Outcome.OPTIMAL or solution.values is None:
         raise _Undefined(f"the average scenario is {solution.outcome.name.lower()}")
-    record = context.try_point(solution.values[: context.first.size], fully=True)
+    record = session.candidates.try_point(solution.values[: session.problem.first.size], fully=True)
     if record is None:
         raise _Undefined("the average scenario's solution breaks a first-stage constraint")
     if record.lower.max() == math.inf:
         name = session.problem.names[record.lower.argmax()]
         raise _Undefined(f"scenario {name} has no recourse at the average scenario's solution")
-    return Alternative(**measures(session, risk, Point(record.x, record.lower)))
+    if (point := record.point) is None:
+        raise _Undefined("a limit in --solver-options left a scenario without a recourse")
+    return Alternative(**measures(session, risk, point))
 
 
 def _average(session: Session) -> Program:
     """The scenario with every coefficient at its mean. The programs arrive a few at a time."""
     probabilities = session.problem.probabilities
     counted = np.flatnonzero(probabilities > 0).tolist()
-    [base] = session.team.each("program", counted[:1])
+    [base] = session.ranks.each(LocalScenarios.program, counted[:1])
     sums: dict[str, Floats] = {name: 0 for name in _AVERAGED}  # type: ignore[misc]
     for start in range(0, len(counted), 64):
         batch = counted[start : start + 64]
-        for j, program in zip(batch, session.team.each("program", batch), strict=True):
+        for j, program in zip(
+            batch, session.ranks.each(LocalScenarios.program, batch), strict=True
+        ):
             if program.matrix.shape != base.matrix.shape or (program.integer != base.integer).any():
                 raise _Undefined("the scenarios differ in their variables or constraints")
             for name in _AVERAGED:

@@ -3,19 +3,25 @@
 import math
 from dataclasses import dataclass, replace
 
-from ..base.results import Frontier, FrontierPoint
+from ..base.results import Frontier, FrontierPoint, relative_gap
 from ..report.log import Log
+from ..risk.goal import Goal
 from ..risk.preference import Risk
 from ..risk.ties import SAME_PROBABILITY
-from ..search.algorithm import Answer
-from ..search.evaluation import Point
-from ..search.goal import SOLVER_NOISE, Goal, noise
-from .points import check_big_m
-from .searching import explain, find_threshold, minimize, pure_risk, searching
+from ..scenarios.evaluator import Point
+from ..search.state import Answer
+from ..search.tolerances import is_proved
+from .points import check_big_m, recourse_gap
+from .searching import explain, find_threshold, minimize, searching
 from .session import Session
 from .tradeoff.complete import trace_complete
 from .tradeoff.geometry import efficient, weight_ranges
 from .tradeoff.supported import trace_supported
+from .tradeoff.survey import next_limit
+
+# Parts of a time limit: for tracing before a survey, and for each of the survey's searches.
+_PART_BEFORE_SURVEY, _SURVEY_PART = 0.15, 0.04
+_SURVEYED_LIMITS = 12
 
 
 @dataclass(frozen=True)
@@ -36,43 +42,81 @@ class _Searches:
     def __init__(self, session: Session, log: Log, goal: Goal) -> None:
         self._session, self._log, self._goal = session, log, goal
         self.answers: list[Answer] = []
+        self._work_before_survey = _PART_BEFORE_SURVEY * (session.options.time_limit or math.inf)
+        self._work_before_survey += session.solver.meter.work
 
     def best_mean(self, max_prob: float) -> _Pair:
-        limit = "" if max_prob >= 1 else f" with a probability of at most {max_prob:.6g}"
-        return self._ask(f"Best mean{limit}", replace(self._goal, max_prob=max_prob), True)
+        return self._ask(_best_mean_label(max_prob), self._goal.limited(max_prob), True)
 
     def least_probability(self) -> _Pair:
-        return self._ask("Least probability", pure_risk(self._goal))
+        return self._ask("Least probability", self._goal.pure_risk())
 
     def best_at(self, weight: float) -> _Pair:
         label = f"Weight {weight / self._session.problem.scale:.6g}"
         return self._ask(label, replace(self._goal, weight=weight))
 
     def pair(self, point: Point) -> _Pair:
-        return _Pair(self._goal.mean(point.costs), self._goal.probability(point.costs), point)
+        return _Pair(self._goal.mean(point.costs), self._goal.risk(point.costs), point)
+
+    def bound(self, pair: _Pair) -> float:
+        """On the mean of every plan that has at most the pair's risk."""
+        bounds = [
+            answer.bound - answer.goal.weight * pair.probability
+            for answer in self.answers
+            if answer.goal.mean_weight
+            and pair.probability <= answer.goal.most_risk + SAME_PROBABILITY
+        ]
+        return min(pair.mean, max(bounds, default=-math.inf))
 
     def proves(self, pair: _Pair, resolution: float) -> bool:
         """Whether, within the gap, nothing has a better mean at its risk or less at its mean."""
         best_mean = less_risk_costs_more = False
-        for answer in self.answers:
-            goal = answer.goal
-            value = goal.mean_weight * pair.mean + goal.weight * pair.probability
-            slack = goal.tolerance(value) + noise(value, SOLVER_NOISE)
-            is_optimal = pair.probability <= goal.max_prob + SAME_PROBABILITY
-            is_optimal &= answer.bound >= value - slack
+        for answer in filter(lambda answer: answer.status == "optimal", self.answers):
+            goal, most = answer.goal, answer.goal.most_risk
+            is_optimal = is_proved(goal, goal.value(pair.point.costs), answer.bound)
             best_mean |= is_optimal and goal.mean_weight > 0
             less_risk_costs_more |= is_optimal and goal.weight > 0
-            just_below = goal.max_prob >= pair.probability - resolution - 10 * SAME_PROBABILITY
-            less_risk_costs_more |= just_below and goal.max_prob < pair.probability
+            just_below = most >= pair.probability - resolution - 10 * SAME_PROBABILITY
+            less_risk_costs_more |= just_below and most < pair.probability
         return best_mean and (less_risk_costs_more or pair.probability == 0)
 
-    def _ask(self, label: str, goal: Goal, keep_tree: bool = False) -> _Pair:
+    def _ask(self, label: str, goal: Goal, keeps_leaves: bool = False) -> _Pair:
+        session, answer = self._session, None
         self._log.say(label)
-        answer = minimize(self._session, self._log, goal, keep_tree)
+        if (work := self._work_before_survey - session.solver.meter.work) < math.inf:
+            part = max(0.0, work) / (session.options.time_limit or 1.0)
+            answer = self._minimize(goal, keeps_leaves, part)
+            if answer.status == "time_limit" and session.stop.reason is None:
+                self._work_before_survey, answer = math.inf, None
+                self._survey()
+                self._log.say(label)
+        answer = answer or self._minimize(goal, keeps_leaves, 1.0)
         if answer.status != "optimal" or answer.point is None:
             raise _Unfinished(answer)
-        self.answers.append(answer)
         return self.pair(answer.point)
+
+    def _survey(self) -> None:
+        """The frontier may not be finished in time, so spread a little work over all of it."""
+        session, goal = self._session, self._goal
+        self._log.say("Surveying the whole range first")
+        self._minimize(goal.limited(None), False, _SURVEY_PART)
+        self._minimize(goal.pure_risk(), False, _SURVEY_PART)
+        asked: list[float] = []
+        while len(asked) < _SURVEYED_LIMITS and session.stop.reason is None:
+            known = [self.pair(point) for point in session.state.incumbent.efficient]
+            if (limit := next_limit(efficient(known), asked, goal.pure_risk().form.unit)) is None:
+                return
+            asked.append(limit)
+            self._log.say(_best_mean_label(limit))
+            self._minimize(goal.limited(limit), False, _SURVEY_PART)
+
+    def _minimize(self, goal: Goal, keeps_leaves: bool, part: float) -> Answer:
+        self.answers.append(minimize(self._session, self._log, goal, keeps_leaves, part))
+        return self.answers[-1]
+
+
+def _best_mean_label(limit: float) -> str:
+    return "Best mean" + ("" if limit >= 1 else f" with a probability of at most {limit:.6g}")
 
 
 def frontier(session: Session) -> Frontier:
@@ -94,7 +138,7 @@ def frontier(session: Session) -> Frontier:
             answer = unfinished.answer
             status, message = answer.status, explain(session, answer)
             points = [found.point for found in searches.answers if found.point is not None]
-            points += [] if answer.is_final else session.context.incumbent.efficient
+            points += [] if answer.is_final else session.state.incumbent.efficient
             pairs = [searches.pair(point) for point in points]
         pairs = efficient(pairs)
         points_out = [
@@ -103,6 +147,7 @@ def frontier(session: Session) -> Frontier:
                 pair,
                 status == "optimal" or searches.proves(pair, options.resolution),
                 weights,
+                searches.bound(pair),
             )
             for pair, weights in zip(pairs, weight_ranges(pairs), strict=True)
             if weights is not None or not options.supported_only
@@ -117,7 +162,11 @@ def frontier(session: Session) -> Frontier:
 
 
 def _as_point(
-    session: Session, pair: _Pair, is_proved: bool, weights: tuple[float, float] | None
+    session: Session,
+    pair: _Pair,
+    is_efficient: bool,
+    weights: tuple[float, float] | None,
+    bound: float,
 ) -> FrontierPoint:
     scale = session.problem.scale
     check_big_m(session, pair.point)
@@ -128,8 +177,11 @@ def _as_point(
         mean=session.in_model_units(pair.mean),
         excess_probability=pair.probability,
         supported=weights is not None,
-        proved=is_proved,
+        proved=is_efficient,
         weight_range=weight_range,
         first_stage=session.named(pair.point.x),
+        bound=session.in_model_units(bound) if math.isfinite(bound) else None,
+        rel_gap=relative_gap(pair.mean, bound),
+        recourse_gap=recourse_gap(session, pair.point),
         scenario_values=session.by_scenario(session.in_model_units(pair.point.costs)),
     )

@@ -38,7 +38,7 @@ def run_job(
 ) -> Result | Frontier:
     """Collective. `around` runs the task on the first rank, where the hub attaches its spokes."""
     for warning in source.warnings:
-        session.context.note(warning)
+        session.note(warning)
     stop = session.stop
     fresh = None
     if session.options.fresh_scenarios:

@@ -9,17 +9,19 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..base.errors import SolverFailure
+from ..base.results import relative_gap
 from ..base.stop import Stopped
+from ..bounds.extensive.model import derived_big_m
 from ..inputs.xhat import first_stage_vector, read_first_stage
 from ..risk.preference import Risk
 from ..risk.statistics import describe
-from ..search.evaluation import Point
-from ..search.extensive import derived_big_m
-from ..solvers.big_m import with_margin
+from ..scenarios.evaluator import Point
+from ..solvers.big_m import cuts_off, is_unproved
 from .session import Session
 
 # Files hold rounded numbers, and solvers' own answers are no more exact than this.
-_FILE_TOLERANCE = 1e-5
+FILE_TOLERANCE = 1e-5
+_FINISHING_SECONDS = 1.0
 
 
 def given_first_stage(session: Session) -> Floats:
@@ -34,7 +36,7 @@ def why_infeasible(session: Session, x: Floats) -> str | None:
     """The first bound, integrality or first-stage constraint that x breaks."""
     first, names = session.problem.first, session.problem.first_stage_names
     program = first.program
-    for i in np.flatnonzero(first.fractionality(x) > _FILE_TOLERANCE):
+    for i in np.flatnonzero(first.fractionality(x) > FILE_TOLERANCE):
         return f"{names[i]} = {x[i]:.10g} is not an integer"
     activity = program.matrix @ x
     for row in np.flatnonzero(_is_outside(activity, program.row_lower, program.row_upper)):
@@ -51,7 +53,7 @@ def why_infeasible(session: Session, x: Floats) -> str | None:
 
 
 def _is_outside(values: Floats, lower: Floats, upper: Floats) -> np.ndarray:
-    slack = _FILE_TOLERANCE + 1e-7 * np.abs(values)
+    slack = FILE_TOLERANCE + 1e-7 * np.abs(values)
     return (values < lower - slack) | (values > upper + slack)
 
 
@@ -60,7 +62,7 @@ def measures(session: Session, risk: Risk, point: Point) -> dict[str, Any]:
     goal = session.goal(risk)
     mean, probability = (
         session.in_model_units(goal.mean(point.costs)),
-        goal.probability(point.costs),
+        goal.risk(point.costs),
     )
     counted_mean = mean if risk.mean_weight else 0.0
     return {
@@ -90,6 +92,7 @@ def solution_fields(session: Session, risk: Risk, point: Point) -> dict[str, Any
         **measures(session, risk, point),
         "scenario_values": session.by_scenario(values),
         "statistics": statistics,
+        "recourse_gap": recourse_gap(session, point),
     }
 
 
@@ -99,23 +102,42 @@ def risk_fields(risk: Risk) -> dict[str, Any]:
     }
 
 
+def finished(session: Session, point: Point) -> Point:
+    """The plan as it is reported, which may take a moment past a stop."""
+    with suppress(SolverFailure), session.stop.overtime(_FINISHING_SECONDS):
+        return session.candidates.finished(point)
+    return point
+
+
+def recourse_gap(session: Session, point: Point) -> float:
+    gaps = [
+        relative_gap(*pair)
+        for pair in zip(point.costs, point.lower, strict=True)
+        if pair[0] > pair[1]
+    ]
+    if gaps:
+        session.note("Not every recourse was proved optimal, so costs may be overstated.")
+    return max((1.0 if gap is None else float(gap) for gap in gaps), default=0.0)
+
+
 def check_big_m(session: Session, point: Point) -> None:
-    """Say so if the user's M cuts off this point, or if the bound rests on an unproved M."""
-    context, problem, given = session.context, session.problem, session.context.settings.big_m
-    if given is None or context.has_doubted_m:
+    """Say so if the user's M cuts off this plan, or if the bound rests on an unproved M."""
+    problem, given = session.problem, session.big_m
+    if given is None or any(" cuts off " in note or "derived M" in note for note in session.notes):
         return
     flag = f"--excess-big-m {session.options.big_m:g}"
     costs = np.where(problem.probabilities > 0, point.costs, -math.inf)
-    if costs.max() > with_margin(given):
+    if cuts_off(given, given, costs.max()):
         value = session.in_model_units(costs.max())
         name = problem.names[costs.argmax()]
-        context.doubt_m(f"{flag} cuts off this solution: scenario {name} is {value:.10g}.")
+        session.note(f"{flag} cuts off this solution: scenario {name} is {value:.10g}.")
     elif session.options.method == "extensive":
         proved = math.inf
         with suppress(Stopped, SolverFailure):
-            proved = derived_big_m(context)[problem.probabilities > 0].max()
-        if with_margin(with_margin(given)) < proved:
-            context.doubt_m(
+            derived = derived_big_m(session.evaluator, session.state.incumbent)
+            proved = derived[:, problem.probabilities > 0].max(initial=-math.inf)
+        if is_unproved(given, proved):
+            session.note(
                 f"The bound holds only if {flag} cuts off no better solution, which could not be "
                 "checked. Leave the flag out to rely on a derived M."
             )

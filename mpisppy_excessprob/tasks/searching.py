@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 
 import numpy as np
 
@@ -11,37 +10,33 @@ from ..base.errors import SolverFailure
 from ..base.options import Command
 from ..base.stop import Stopped
 from ..report.log import Log, Progress
+from ..risk.goal import Goal
 from ..risk.preference import Risk
 from ..risk.statistics import quantile
-from ..search.algorithm import Answer
-from ..search.checkpoint import Checkpoint
-from ..search.goal import Goal
-from ..solvers import Request
+from ..scenarios.local import LocalScenarios
+from ..search.state import Answer
+from .checkpoint import Checkpoint
 from .points import given_first_stage, why_infeasible
 from .session import Session
 
-# Any weight gives the same order; this one keeps the objective well above solver tolerances.
-PURE_RISK_WEIGHT = 1024.0
-_OBJECTIVE = ("threshold", "threshold_quantile", "mean_weight", "max_prob", "tolerance")
+# Of a time limit, the part for the risk-neutral problem that gives the threshold.
+_THRESHOLD_PART = 0.25
+# The work for showing one scenario infeasible, which only names a culprit.
+_BLAMING_WORK = 10.0
 
 
 @contextmanager
 def searching(session: Session, command: Command) -> Iterator[Log]:
     """Resume from the checkpoint, try the user's first stage, and log and save until the end."""
-    options, context = session.options, session.context
-    log = Log(lambda: progress(session), context.notes, options.log)
+    options = session.options
+    log = Log(lambda: progress(session), session.notes, options.log)
     _note_what_is_not_used(session)
     listeners = [log.tick]
     checkpoint = None
     if options.checkpoint is not None:
-        objective = {name: getattr(options, name) for name in _OBJECTIVE}
-        objective["weight"] = options.risk_weight
-        objective["command"] = command
-        # Only there can a wrong M have entered the bounds.
-        objective["big_m"] = options.big_m if options.method == "extensive" else None
-        checkpoint = Checkpoint(options.checkpoint, session.search, objective)
+        checkpoint = Checkpoint(options.checkpoint, session, command)
         if checkpoint.load():
-            log.say(f"Resuming from {options.checkpoint} after {session.search.nodes} nodes")
+            log.say(f"Resuming from {options.checkpoint} after {session.state.nodes} nodes")
         listeners.append(checkpoint.save_if_due)
     _try_given_first_stage(session)
     session.stop.listeners += listeners
@@ -55,73 +50,77 @@ def searching(session: Session, command: Command) -> Iterator[Log]:
         log.flush_notes()
 
 
-def minimize(session: Session, log: Log, goal: Goal, keep_tree: bool = False) -> Answer:
-    """One search, with its last line of log."""
-    answer = session.search.minimize(goal, keep_tree)
+def minimize(
+    session: Session, log: Log, goal: Goal, keeps_leaves: bool = False, part: float = 1.0
+) -> Answer:
+    """One search, with its last line of log. It may take this part of a time limit.
+
+    The part is counted in work, so that runs repeat. The clock only guards a slow machine.
+    """
+    time_limit = session.options.time_limit
+    if time_limit is None or part >= 1:
+        answer = session.search.minimize(goal, keeps_leaves)
+    else:
+        with session.stop.turn(time_limit * min(2 * part, (1 + part) / 2)):
+            answer = session.search.minimize(goal, keeps_leaves, part * time_limit)
     log.row(progress(session, answer))
     return answer
 
 
 def progress(session: Session, answer: Answer | None = None) -> Progress | None:
-    context, tree = session.context, session.search.tree
+    state, tree = session.state, session.state.tree
     if answer is not None:
         goal, point, bound = answer.goal, answer.point, answer.bound
     elif tree is not None:
-        goal, point = context.goal, context.incumbent.best
-        bound = min(goal.round_up(tree.bound), context.incumbent.value)
+        goal, point, bound = state.goal, state.incumbent.best, state.bound
     else:
         return None
     value = math.inf if point is None else goal.value(point.costs)
     factor = session.problem.factor / goal.divisor if goal.mean_weight else goal.weight
     return Progress(
-        nodes=session.search.nodes,
+        nodes=state.nodes,
         open_nodes=0 if tree is None else len(tree) + len(tree.in_flight),
         bound=bound / factor,
         incumbent=value / factor,
         mean=None if point is None else session.in_model_units(goal.mean(point.costs)),
-        probability=None if point is None else goal.probability(point.costs),
-    )
-
-
-def risk_neutral(goal: Goal) -> Goal:
-    abs_gap = goal.abs_gap * goal.divisor
-    return replace(goal, mean_weight=1.0, weight=0.0, max_prob=1.0, abs_gap=abs_gap, divisor=1.0)
-
-
-def pure_risk(goal: Goal) -> Goal:
-    return replace(
-        goal, mean_weight=0.0, weight=PURE_RISK_WEIGHT, max_prob=1.0, rel_gap=0.0, abs_gap=0.0
+        probability=None if point is None else goal.risk(point.costs),
     )
 
 
 def find_threshold(session: Session, log: Log) -> float | Answer:
     """The threshold, or the risk-neutral answer that failed to provide one."""
-    options = session.options
-    if options.threshold_quantile is None:
+    options, state, problem = session.options, session.state, session.problem
+    if (level := options.threshold_quantile) is None:
         assert options.threshold is not None
         return options.threshold
-    log.say("Solving the risk-neutral problem, for the threshold")
-    answer = minimize(session, log, session.goal(Risk(0.0)))
-    if answer.status != "optimal" or answer.point is None:
-        return answer
-    problem, level = session.problem, options.threshold_quantile
-    values = session.in_model_units(answer.point.costs)
-    threshold = quantile(values, problem.probabilities, level, problem.maximize)
-    log.say(f"Threshold {threshold:.10g}: the {level:g} quantile of its cost")
-    return threshold
+    if "threshold" not in state.decisions:
+        log.say("Solving the risk-neutral problem, for the threshold")
+        while True:
+            answer = minimize(session, log, session.goal(Risk(0.0)), part=_THRESHOLD_PART)
+            if answer.point is not None:
+                break
+            if answer.status != "time_limit" or session.stop.reason is not None:
+                return answer
+        values = session.in_model_units(answer.point.costs)
+        state.decide("threshold", quantile(values, problem.probabilities, level, problem.maximize))
+        state.decide("threshold_is_proved", answer.status == "optimal")
+    if not state.decisions["threshold_is_proved"]:
+        session.note("The threshold comes from the best risk-neutral plan found, not a proved one.")
+    log.say(f"Threshold {state.decisions['threshold']:.10g}: the {level:g} quantile of its cost")
+    return state.decisions["threshold"]
 
 
 def explain(session: Session, answer: Answer) -> str | None:
     """Why there is no solution, with a scenario's name where one is to blame."""
-    context, names = session.context, session.problem.names
+    names = session.problem.names
     with suppress(Stopped, SolverFailure):
         if answer.status == "unbounded":
-            blamed = (context.floors() == -np.inf) & (session.problem.probabilities > 0)
+            blamed = (session.evaluator.floors() == -np.inf) & (session.problem.probabilities > 0)
             if blamed.any():
                 return f"the cost is unbounded, as it is in scenario {names[blamed.argmax()]} alone"
         if answer.status == "infeasible":
-            anything = Request(rel_gap=1e6, seconds=10.0)
-            blamed = np.array(context.team.each("is_infeasible_alone", None, anything))
+            asked = LocalScenarios.is_infeasible_alone, None, _BLAMING_WORK
+            blamed = np.array(session.ranks.each(*asked))
             if blamed.any():
                 others = f" (and {blamed.sum() - 1} more)" if blamed.sum() > 1 else ""
                 return f"scenario {names[blamed.argmax()]} is infeasible on its own{others}"
@@ -132,32 +131,31 @@ def explain(session: Session, answer: Answer) -> str | None:
 def _try_given_first_stage(session: Session) -> None:
     if session.options.first_stage is None:
         return
-    context = session.context
     x = given_first_stage(session)
     reason = why_infeasible(session, x)
     try:
-        record = None if reason else context.try_point(x, fully=True)
+        record = None if reason else session.candidates.try_point(x, fully=True)
     except Stopped:
         return
     except SolverFailure as failure:
-        session.search.failure = str(failure)
+        session.state.fail(str(failure))
         session.stop.request("interrupted")
         return
     if record is not None and record.lower.max() == math.inf:
         reason = f"scenario {session.problem.names[record.lower.argmax()]} has no recourse there"
     if reason or record is None:
-        context.note(f"The given first stage is not used: {reason or 'it is not feasible'}.")
+        session.note(f"The given first stage is not used: {reason or 'it is not feasible'}.")
 
 
 def _note_what_is_not_used(session: Session) -> None:
-    options, context = session.options, session.context
+    options = session.options
     if abs(session.problem.probability_sum - 1) > 1e-6:
         total = session.problem.probability_sum
-        context.note(f"The probabilities add up to {total:.8g}, and were scaled to 1.")
+        session.note(f"The probabilities add up to {total:.8g}, and were scaled to 1.")
     if options.big_m is not None and options.method != "extensive":
-        context.note("The search needs no M, so --excess-big-m is only checked against its answer.")
+        session.note("The search needs no M, so --excess-big-m is only checked against its answer.")
     if any("gap" in name.lower() for name in options.solver_options):
-        context.note(
+        session.note(
             "The gap in --solver-options applies to bounds. The recourse at a candidate is "
-            "solved exactly, since the reported costs come from it."
+            "solved exactly, or as far as --rel-gap needs, since the reported costs come from it."
         )

@@ -8,77 +8,95 @@ from typing import Any, TypeVar
 from threadpoolctl import threadpool_limits
 
 from ..base.arrays import Floats
+from ..base.meter import Meter
 from ..base.options import Options
 from ..base.scenario import Scenario
 from ..base.stop import Stop
+from ..risk.goal import Goal
 from ..risk.preference import Risk
-from ..search.algorithm import Search
-from ..search.context import RUNGS, Context, Settings
-from ..search.goal import Goal
-from ..search.groups import Groups
-from ..search.problem import assemble
-from ..search.share import Share
-from ..search.team import Team
+from ..scenarios.bundles import Bundles
+from ..scenarios.columns import ColumnPool
+from ..scenarios.evaluator import Evaluator
+from ..scenarios.local import LocalScenarios
+from ..scenarios.problem import assemble
+from ..scenarios.ranks import Ranks
+from ..search.candidates import Candidates
+from ..search.protocols import Strategy
+from ..search.search import Search
+from ..search.state import SearchState
 from ..solvers import Solver, open_backend
+from ..strategy import STRATEGIES
+from ..strategy.supplies import Supplies
 
 Outcome = TypeVar("Outcome")
 _ACCOUNTS = ("subproblems", "master", "evaluation", "communication")
 
 
 class Session:
-    """Creating one is collective, and so is `run`. `scenarios` are this rank's own."""
+    """Creating one is collective, and so are `run` and `close`. `scenarios` are this rank's own."""
 
     def __init__(
         self, scenarios: Sequence[Scenario], comm: Any, options: Options, stop: Stop
     ) -> None:
         self.options, self.stop, self.comm = options, stop, comm
+        self.notes: list[str] = []
         self._started = time.monotonic()
-        solver = Solver(
-            open_backend(options.solver_name, options.solver_options, options.threads), stop
-        )
-        threads = getattr(solver.backend, "threads", options.threads)
-        masters = replace(solver, backend=open_backend("highs", {}, threads))
+        backend = open_backend(options.solver_name, options.solver_options, options.threads)
+        self.solver = solver = Solver(backend, Meter(stop))
+        threads = getattr(backend, "threads", options.threads)
+        self._own_solver = replace(solver, backend=open_backend("highs", {}, threads))
         with stop.overtime():
-            self.problem, programs = assemble(scenarios, comm, masters)
-        groups = Groups(self.problem.probabilities, options.scenarios_per_bundle)
-        self.share = Share(self.problem, programs, groups, comm, solver)
-        self.team = Team(self.problem, self.share, comm, solver)
-        settings = Settings(
-            rungs=RUNGS if options.method == "auto" else frozenset({options.method}),
-            big_m=None if options.big_m is None else self.problem.factor * options.big_m,
-            node_limit=options.node_limit,
-            stall_limit=options.stall_limit,
-        )
-        goal = self.goal(Risk(0.0))
-        self.context = Context(self.problem, groups, self.team, solver, masters, settings, goal)
-        self.search = Search(self.context)
+            self.problem, programs = assemble(scenarios, comm, self._own_solver)
+        problem = self.problem
+        self.bundles = Bundles(problem.probabilities, options.scenarios_per_bundle)
+        self.local = LocalScenarios(problem, programs, self.bundles, comm, solver)
+        self.ranks = Ranks(self.local, comm)
+        self.evaluator = Evaluator(problem, self.ranks, solver.meter)
+        self.columns = ColumnPool(self.bundles, problem.first.size)
+        self.state = SearchState(problem.first, self.goal(Risk(0.0)))
+        self.candidates = Candidates(self.evaluator, self.state.incumbent)
+        self.make_strategy: Callable[[Supplies], Strategy] = STRATEGIES[options.method]
+        self.search = Search(self.state, self.candidates, solver, self._strategy, self.note)
+        self.search.node_limit, self.search.stall_limit = options.node_limit, options.stall_limit
+
+    @property
+    def big_m(self) -> float | None:
+        """The user's M, in the search's costs."""
+        return None if self.options.big_m is None else self.problem.factor * self.options.big_m
 
     def goal(self, risk: Risk) -> Goal:
-        return self.problem.goal(risk, self.options.rel_gap, self.options.abs_gap)
+        problem, options = self.problem, self.options
+        return risk.goal(problem.factor, problem.probabilities, options.rel_gap, options.abs_gap)
 
     def run(self, task: Callable[[], Outcome]) -> Outcome:
         """The first rank does the task while the others serve it. All get its outcome."""
         outcome: Any = None
         error: Exception | None = None
         with threadpool_limits(1):
-            if not self.team.is_leader:
-                self.team.serve()
-            elif self.team.size == 1:
+            if not self.ranks.is_leader:
+                self.ranks.serve()
+            elif self.ranks.size == 1:
                 return task()
             else:
                 try:
                     outcome = task()
                 except Exception as raised:
                     error = raised
-                self.team.dismiss()
+                self.ranks.dismiss()
         outcome, shared_error = self.comm.bcast((outcome, error))
         if shared_error is not None:
             raise error or shared_error
         return outcome
 
     def close(self) -> None:
-        self.context.solver.backend.close()
-        self.context.masters.backend.close()
+        self.ranks.close()
+        self.solver.backend.close()
+        self._own_solver.backend.close()
+
+    def note(self, text: str) -> None:
+        """Something that qualifies the result: for the log, and for the result's message."""
+        if text not in self.notes:
+            self.notes.append(text)
 
     def named(self, x: Floats) -> dict[str, float]:
         return dict(zip(self.problem.first_stage_names, x.tolist(), strict=True))
@@ -91,20 +109,36 @@ class Session:
 
     def facts(self) -> dict[str, Any]:
         """The fields that every result has."""
-        solver = self.context.solver
+        solver = self.solver
         seconds = {account: solver.seconds.get(account, 0.0) for account in _ACCOUNTS}
         seconds["python"] = max(0.0, time.monotonic() - self._started - sum(seconds.values()))
         return {
-            "nodes": self.search.nodes,
-            "solver_trouble": self.search.failure is not None,
+            "nodes": self.state.nodes,
+            "solver_trouble": self.state.failure is not None,
             "seconds": self.stop.elapsed,
             "sense": "maximize" if self.problem.maximize else "minimize",
             "tolerance": self.options.tolerance,
             "probabilities": self.by_scenario(self.problem.probabilities),
             "time": seconds,
-            "counts": {name: int(count) for name, count in sorted(solver.counts.items())},
+            "counts": {name: int(count) for name, count in sorted(solver.counts.items()) if count},
         }
 
     def message(self, *texts: str | None) -> str | None:
-        parts = [text for text in (*texts, *self.context.notes) if text]
-        return "\n".join(parts) or None
+        return "\n".join(text for text in (*texts, *self.notes) if text) or None
+
+    def supplies(self) -> Supplies:
+        return Supplies(
+            self.state,
+            self.candidates,
+            self.bundles,
+            self.columns,
+            self.solver,
+            self._own_solver,
+            self.big_m,
+            self.note,
+            self.search.interlude,
+            lambda: self.search.is_anyone_idle(),
+        )
+
+    def _strategy(self) -> Strategy:
+        return self.make_strategy(self.supplies())

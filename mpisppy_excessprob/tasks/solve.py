@@ -7,19 +7,14 @@ from ..base.results import Result, relative_gap
 from ..report.log import Log
 from ..risk.preference import Risk
 from ..risk.ties import SAME_PROBABILITY
-from ..search.algorithm import Answer
-from .compare import compare
-from .points import risk_fields, solution_fields
-from .searching import (
-    PURE_RISK_WEIGHT,
-    explain,
-    find_threshold,
-    minimize,
-    pure_risk,
-    risk_neutral,
-    searching,
-)
+from ..search.state import Answer
+from .compare import Others
+from .points import finished, risk_fields, solution_fields
+from .searching import explain, find_threshold, minimize, searching
 from .session import Session
+
+# Of a time limit, the part that the search gets first. It goes on with what the comparison leaves.
+_PART_BEFORE_COMPARING = 0.5
 
 
 def solve(session: Session) -> Result:
@@ -28,19 +23,22 @@ def solve(session: Session) -> Result:
         if isinstance(threshold, Answer):
             return _without_threshold(session, threshold)
         risk = Risk.of(session.options, threshold)
-        if risk.mean_weight == 0:
-            answer = _least_risk_then_best_mean(session, log, risk)
-        else:
-            answer = minimize(session, log, session.goal(risk))
-        if answer.status == "infeasible" and answer.goal.is_limited:
+        compares = session.options.compare
+        answer = _optimize(session, log, risk, _PART_BEFORE_COMPARING if compares else 1.0)
+        others = Others(session, log, risk) if compares and answer.point is not None else None
+        if compares and not answer.is_final and session.stop.reason is None:
+            answer = _optimize(session, log, risk, 1.0)
+        if answer.status == "infeasible" and answer.goal.limits:
             return _limit_not_met(session, log, risk, answer)
-        comparison = None
-        if session.options.compare and answer.point is not None:
-            comparison = compare(session, log, risk, answer.point)
-        return replace(as_result(session, risk, answer), comparison=comparison)
+        if compares and others is None and answer.point is not None:
+            others = Others(session, log, risk)
+        result = as_result(session, risk, answer)
+        return result if others is None else replace(result, comparison=others.beside(result))
 
 
 def as_result(session: Session, risk: Risk, answer: Answer) -> Result:
+    if answer.point is not None:
+        answer = answer._replace(point=finished(session, answer.point))
     solution = {} if answer.point is None else solution_fields(session, risk, answer.point)
     bound = session.in_model_units(answer.bound * session.goal(risk).divisor)
     bound = bound if math.isfinite(bound) else None
@@ -58,12 +56,14 @@ def as_result(session: Session, risk: Risk, answer: Answer) -> Result:
     )
 
 
-def _least_risk_then_best_mean(session: Session, log: Log, risk: Risk) -> Answer:
+def _optimize(session: Session, log: Log, risk: Risk, part: float) -> Answer:
     goal = session.goal(risk)
+    if goal.mean_weight:
+        return minimize(session, log, goal, part=part)
     log.say("Minimising the probability")
-    safest = minimize(session, log, pure_risk(goal))
-    least = safest.bound / PURE_RISK_WEIGHT
-    if least > goal.max_prob + SAME_PROBABILITY:
+    safest = minimize(session, log, goal.pure_risk(), part=part)
+    least = safest.bound / safest.goal.weight
+    if least > goal.most_risk + SAME_PROBABILITY:
         return Answer(goal, "infeasible", None, math.inf)
     answer = safest._replace(goal=goal, bound=goal.weight * least)
     if safest.point is not None and goal.value(safest.point.costs) == math.inf:
@@ -71,8 +71,8 @@ def _least_risk_then_best_mean(session: Session, log: Log, risk: Risk) -> Answer
     if safest.status != "optimal" or safest.point is None:
         return answer
     log.say("Optimising the mean at that probability")
-    limit = goal.probability(safest.point.costs)
-    best = minimize(session, log, replace(risk_neutral(goal), max_prob=limit))
+    as_safe = goal.risk_neutral().limited(goal.risk(safest.point.costs))
+    best = minimize(session, log, as_safe, part=part)
     if best.status == "unbounded":
         return best
     return answer._replace(
@@ -82,12 +82,12 @@ def _least_risk_then_best_mean(session: Session, log: Log, risk: Risk) -> Answer
 
 def _limit_not_met(session: Session, log: Log, risk: Risk, answer: Answer) -> Result:
     log.say("Nothing meets the limit. Minimising the probability")
-    safest = minimize(session, log, pure_risk(answer.goal))
+    safest = minimize(session, log, answer.goal.pure_risk())
     if safest.status == "infeasible":
         return as_result(session, risk, answer)
     least, text = None, f"no first stage has a probability of at most {risk.max_prob:g}"
     if safest.point is not None:
-        found = answer.goal.probability(safest.point.costs)
+        found = answer.goal.risk(safest.point.costs)
         least = found if safest.status == "optimal" else None
         text += f"; the least {'found' if least is None else 'possible'} is {found:.10g}"
     return Result(
@@ -100,6 +100,6 @@ def _limit_not_met(session: Session, log: Log, risk: Risk, answer: Answer) -> Re
 
 
 def _without_threshold(session: Session, answer: Answer) -> Result:
-    text = "the risk-neutral problem, which was to give the threshold, has no proved optimum"
+    text = "the risk-neutral problem, which was to give the threshold, has no solution"
     message = session.message(text, explain(session, answer))
     return Result(status=answer.status, message=message, **session.facts())

@@ -8,21 +8,25 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Floats
+from ..base.noise import SOLVER_NOISE, noise
 from ..base.results import Result, Status
 from ..base.stop import Stop, Stopped
+from ..bounds.extensive.model import big_m_from_objective
+from ..heuristics.scenario_plans import ScenarioPlans
 from ..risk.preference import Risk
-from ..search.algorithm import Answer
-from ..search.evaluation import Point
-from ..search.extensive import big_m_from_objective
-from ..search.goal import SOLVER_NOISE, noise
-from ..solvers import Request
-from .points import given_first_stage
+from ..scenarios.evaluator import Point
+from ..scenarios.local import LocalScenarios
+from ..search.protocols import Relaxation
+from ..search.state import Answer
+from ..search.tolerances import allowed_gap, is_proved
+from ..strategy.finishing import Finishing
+from .points import FILE_TOLERANCE, given_first_stage
 from .session import Session
 from .solve import as_result
 
 # After a stop, the algorithm's point may still be evaluated for this long.
 _OVERTIME_SECONDS = 3.0
-_FEASIBILITY_TOLERANCE = 1e-5
+_CHECKING_WORK = 1.0
 
 
 class Claim(NamedTuple):
@@ -39,12 +43,13 @@ class Claim(NamedTuple):
 
 def judge(session: Session, risk: Risk, claim: Claim) -> tuple[Result, bool]:
     """On the first rank: the result, and whether its plan is the claim's, recourse included."""
-    context, goal, factor = session.context, session.goal(risk), session.problem.factor
-    context.aim(goal)
+    goal, factor = session.goal(risk), session.problem.factor
+    session.state.incumbent.aim(goal)
     point = None if claim.is_final else _best_point(session, claim.x)
     is_as_claimed = point is None and claim.values is not None
     if point is None and claim.values is not None:
-        point = Point(claim.x, factor * claim.values)
+        costs = factor * claim.values
+        point = Point(claim.x, costs, costs)
         point = point if goal.value(point.costs) < math.inf else None
     is_known = claim.bound is not None and not math.isnan(claim.bound)
     bound = factor * (claim.bound or 0.0) / goal.divisor if is_known else -math.inf
@@ -54,12 +59,13 @@ def judge(session: Session, risk: Risk, claim: Claim) -> tuple[Result, bool]:
 
 def own_solutions(session: Session, result: Result) -> Iterator[tuple[str, Floats]]:
     """Each of this rank's scenarios, with all of its columns at the result's first stage."""
-    assert result.first_stage is not None
+    assert result.first_stage is not None and result.scenario_values is not None
     x, problem = np.array(list(result.first_stage.values())), session.problem
     rank = 0 if session.comm is None else session.comm.rank
     for j in np.flatnonzero(problem.owners == rank).tolist():
         with session.stop.overtime():
-            values = session.share.solution(j, x)
+            cost = problem.factor * result.scenario_values[problem.names[j]]
+            values = session.local.solution(j, x, cost)
         if values is None:
             raise RuntimeError(f"scenario {problem.names[j]} lost its recourse")
         yield problem.names[j], values
@@ -68,19 +74,19 @@ def own_solutions(session: Session, result: Result) -> Iterator[tuple[str, Float
 def m_from_objective(session: Session, risk: Risk) -> dict[str, float]:
     """Each scenario's M, as a cost, from the objective of a quickly found plan. It may raise
     Stopped."""
-    context, goal = session.context, session.goal(risk)
-    context.aim(goal)
-    session.search.ladder.heuristics.start()
-    big_m = big_m_from_objective(goal, context.floors(), context.incumbent.value)
-    return session.by_scenario(big_m / session.problem.scale)
+    goal, incumbent = session.goal(risk), session.state.incumbent
+    incumbent.aim(goal)
+    ScenarioPlans(session.candidates).run(session.state.root(), Relaxation())
+    big_m = big_m_from_objective(goal, session.evaluator.floors(), incumbent.value)
+    return session.by_scenario(big_m.max(axis=0, initial=-math.inf) / session.problem.scale)
 
 
 def obstacle(session: Session, big_m: float | None) -> str | None:
     """On the first rank: why mpi-sppy's hubs would fail on some scenario, if that is seen."""
     names = session.problem.names
     try:
-        floors = session.context.floors()
-        is_infeasible = session.team.each("is_infeasible_alone", None, Request(seconds=1.0))
+        floors = session.evaluator.floors()
+        is_infeasible = session.ranks.each(LocalScenarios.is_infeasible_alone, None, _CHECKING_WORK)
     except Stopped:
         return None
     if (unsolvable := np.isinf(floors) | is_infeasible).any():
@@ -96,19 +102,19 @@ def obstacle(session: Session, big_m: float | None) -> str | None:
 
 
 def _best_point(session: Session, x: Floats) -> Point | None:
-    context, goal = session.context, session.context.goal
+    incumbent, goal = session.state.incumbent, session.state.goal
     candidates = [x] if session.options.first_stage is None else [x, given_first_stage(session)]
     with suppress(Stopped), _short_overtime(session.stop):
-        for candidate in map(context.first.rounded, candidates):
-            if context.first.admits(candidate, _FEASIBILITY_TOLERANCE):
-                costs = context.evaluator.evaluate(candidate, goal, None).lower
-                context.incumbent.offer(Point(candidate, costs))
-        if (point := context.incumbent.best) is not None:
-            safer = session.search.ladder.heuristics.with_margin(point)
-            value = goal.value(point.costs)
-            if safer is not None and goal.value(safer.costs) <= value + goal.tolerance(value) / 10:
+        for candidate in candidates:
+            session.candidates.try_point(candidate, fully=True, tolerance=FILE_TOLERANCE)
+        if (point := incumbent.best) is not None:
+            value, safer = incumbent.value, Finishing(session.supplies()).with_margin(point)
+            if (
+                safer is not None
+                and goal.value(safer.costs) <= value + allowed_gap(goal, value) / 10
+            ):
                 return safer
-    return context.incumbent.best
+    return incumbent.best
 
 
 @contextmanager
@@ -123,7 +129,7 @@ def _short_overtime(stop: Stop) -> Iterator[None]:
 
 
 def _verdict(session: Session, point: Point | None, bound: float, claim: Claim) -> Answer:
-    goal = session.context.goal
+    goal = session.state.goal
     end = claim.reason or session.stop.reason or "node_limit"
     if point is None:
         text = "the algorithm ended with no feasible first stage; add an xhat spoke or iterations"
@@ -133,6 +139,6 @@ def _verdict(session: Session, point: Point | None, bound: float, claim: Claim) 
     if bound > value + noise(value, SOLVER_NOISE):
         text = "the algorithm's bound is dropped, since this solution is better than it"
         return Answer(goal, end, point, -math.inf, text)
-    if bound >= value - goal.tolerance(value) - noise(value, SOLVER_NOISE):
+    if is_proved(goal, value, bound):
         return Answer(goal, "optimal", point, min(bound, value))
     return Answer(goal, end, point, bound, "the algorithm ended with its gap open")

@@ -5,20 +5,26 @@ import math
 
 import numpy as np
 import pytest
-from random_models import FIRST_STAGES, RECOURSES, Truth, costs_at, random_scenarios, session_for
+from random_models import (
+    FIRST_STAGES,
+    RECOURSES,
+    Truth,
+    costs_at,
+    random_scenarios,
+    session_for,
+    with_master,
+)
 
 from mpisppy_excessprob.risk.ties import exceeds
-from mpisppy_excessprob.search import extensive, polish
+from mpisppy_excessprob.strategy import extensive, finishing, paper
 from mpisppy_excessprob.tasks.frontier import frontier
 from mpisppy_excessprob.tasks.solve import solve
 
 LADDERS = {
     "auto": None,
-    "lagrangian": {"lagrangian"},
-    "extensive": {"extensive"},
-    "cuts": {"cuts"},
-    "cuts and dual": {"cuts", "lagrangian"},
-    "points": {"cuts", "points", "lagrangian"},
+    "lagrangian": paper.paper,
+    "extensive": extensive.extensive,
+    "cuts": with_master,
 }
 KINDS = list(itertools.product(FIRST_STAGES, RECOURSES))
 
@@ -39,15 +45,15 @@ def objective_of(seed):
 
 def record_nodes(session):
     """Each node as it was after bounding."""
-    nodes, ladder = [], session.search.ladder
-    bound = ladder.bound
+    nodes, state = [], session.state
+    for method in (state.close, state.branch):
 
-    def recording(node):
-        split = bound(node)
-        nodes.append((node.lower, node.upper, node.within, node.beyond, node.bound))
-        return split
+        def recording(node, *split, method=method):
+            within, beyond = (np.flatnonzero(node.sides == side).tolist() for side in (-1, 1))
+            nodes.append((node.lower, node.upper, within, beyond, node.bound))
+            method(node, *split)
 
-    ladder.bound = recording
+        setattr(state, method.__name__, recording)
     return nodes
 
 
@@ -62,7 +68,7 @@ def check_solve(seed, first_stage, recourse, ladder, most_nodes=6, **options):
     scenarios = random_scenarios(seed, first_stage, recourse)
     truth, objective = Truth(scenarios, seed=seed), objective_of(seed)
     options = {"threshold": truth.threshold, "rel_gap": 1e-5, **objective, **options}
-    session = session_for(scenarios, rungs=LADDERS[ladder], **options)
+    session = session_for(scenarios, strategy=LADDERS[ladder], **options)
     nodes = record_nodes(session)
     result = solve(session)
     optimum = truth.optimum(**objective)
@@ -94,7 +100,7 @@ def check_solve(seed, first_stage, recourse, ladder, most_nodes=6, **options):
 def check_frontier(seed, first_stage, recourse, ladder, count=4):
     scenarios = random_scenarios(seed, first_stage, recourse, count)
     truth = Truth(scenarios, seed=seed)
-    options = {"threshold": truth.threshold, "rel_gap": 1e-7, "rungs": LADDERS[ladder]}
+    options = {"threshold": truth.threshold, "rel_gap": 1e-7, "strategy": LADDERS[ladder]}
     complete = frontier(session_for(scenarios, "frontier", **options))
     pairs = truth.efficient_pairs()
     assert complete.status == ("optimal" if pairs else "infeasible"), complete.message
@@ -148,21 +154,22 @@ def test_root_dual_is_at_least_the_lp_bound(first_stage, recourse):
         scenarios = random_scenarios(seed, first_stage, recourse)
         truth = Truth(scenarios, seed=seed)
         options = {"threshold": truth.threshold, "weight": 10.0, "rel_gap": 1e-7}
-        session = session_for(scenarios, rungs={"lagrangian"}, node_limit=1, **options)
-        nodes = record_nodes(session)
-        solve(session)
+        session = session_for(scenarios, method="lagrangian", node_limit=1, **options)
+        result = solve(session)
         if (optimum := truth.optimum(10.0)) < math.inf:
-            assert truth.big_m_relaxation(10.0) - 1e-4 <= nodes[0][-1] <= optimum + 1e-5
+            assert (
+                truth.big_m_relaxation(10.0) - 1e-4 <= truth.sign * result.bound <= optimum + 1e-5
+            )
 
 
-@pytest.mark.parametrize("ladder", ["auto", "lagrangian", "extensive", "cuts and dual"])
+@pytest.mark.parametrize("ladder", ["auto", "lagrangian", "extensive", "cuts"])
 @pytest.mark.parametrize(("first_stage", "recourse"), KINDS[::2])
 def test_pure_risk_takes_the_best_mean_among_the_safest(first_stage, recourse, ladder):
     for seed in range(2):
         scenarios = random_scenarios(seed, first_stage, recourse)
         truth = Truth(scenarios, seed=seed)
         options = {"threshold": truth.threshold, "mean_weight": 0, "rel_gap": 1e-6}
-        result = solve(session_for(scenarios, rungs=LADDERS[ladder], **options))
+        result = solve(session_for(scenarios, strategy=LADDERS[ladder], **options))
         if pairs := truth.efficient_pairs():
             assert result.status == "optimal"
             assert (truth.sign * result.mean, result.excess_probability) == close(pairs[-1])
@@ -171,7 +178,7 @@ def test_pure_risk_takes_the_best_mean_among_the_safest(first_stage, recourse, l
             assert result.status == "infeasible"
 
 
-@pytest.mark.parametrize("ladder", ["auto", "lagrangian", "extensive", "cuts and dual"])
+@pytest.mark.parametrize("ladder", ["auto", "lagrangian", "extensive", "cuts"])
 @pytest.mark.parametrize(("first_stage", "recourse"), KINDS[1::2])
 def test_frontier(first_stage, recourse, ladder):
     for seed in range(2):
@@ -198,7 +205,9 @@ def test_frontier_with_unsupported_points(seed, first_stage, recourse, ladder):
 @pytest.mark.parametrize(("first_stage", "recourse"), KINDS)
 def test_models_too_large_for_one_rank(first_stage, recourse, ladder, monkeypatch):
     """With no extensive form to fall back on, and none for polishing a continuous recourse."""
-    monkeypatch.setattr(extensive, "MOST_NONZEROS", 0)
-    monkeypatch.setattr(polish, "MOST_NONZEROS", 0 if recourse == "continuous" else math.inf)
+    monkeypatch.setattr(finishing, "MOST_EXTENSIVE_NONZEROS", 0)
+    monkeypatch.setattr(
+        finishing, "MOST_POLISHING_NONZEROS", 0 if recourse == "continuous" else math.inf
+    )
     for seed in range(2):
         check_solve(seed, first_stage, recourse, ladder)

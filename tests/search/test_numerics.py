@@ -110,7 +110,7 @@ def test_boxes_end_at_large_breakpoints():
         scenario(f"s{d}", 1, [1 / lot, -2], [(-INF, [-1, lot], 0)], [(0, 5 * lot), (0, d)], [0, 1])
         for d in (1, 3, 4)
     ]
-    assert optimum(scenarios, rungs={"boxes"}, node_limit=100) == pytest.approx(-5 / 3)
+    assert optimum(scenarios, node_limit=100) == pytest.approx(-5 / 3)
 
 
 @pytest.mark.parametrize("method", ["auto", "lagrangian", "extensive"])

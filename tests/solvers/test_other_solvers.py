@@ -43,10 +43,10 @@ def solved(name, cost, rows, row_upper, upper, integer, **request):
     return Model(Solver(backend(name)), program, "test", "master").solve(Request(**request))
 
 
-def test_an_lp_has_reduced_costs(name):
-    solution = solved(name, [-3, -1, 2], [[2, 1, 1]], [9], 4, False, priced=3)
+def test_an_lp_has_duals(name):
+    solution = solved(name, [-3, -1, 2], [[2, 1, 1]], [9], 4, False, wants_duals=True)
     assert solution.objective == pytest.approx(10 - 13)
-    assert solution.reduced_costs == pytest.approx([-1, 0, 3], abs=1e-7)
+    assert solution.duals == pytest.approx([-1], abs=1e-7)
 
 
 @pytest.mark.parametrize("gap", [0, 0.2])

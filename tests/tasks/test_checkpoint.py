@@ -4,11 +4,12 @@ import json
 
 import numpy as np
 import pytest
-from random_models import Truth, random_scenarios, session_for
+from random_models import Truth, random_scenarios, session_for, with_master
 from shared_data import ROOT
 from small_models import newsvendor
 
 from mpisppy_excessprob import InputError, frontier, read_result, solve
+from mpisppy_excessprob.strategy.paper import paper
 from mpisppy_excessprob.tasks import frontier as frontier_task
 from mpisppy_excessprob.tasks import solve as solve_task
 
@@ -16,12 +17,12 @@ STORED = ROOT / "tests" / "stored"
 RISK = {"threshold": 14, "weight": 10}
 
 
-@pytest.mark.parametrize("rungs", [{"cuts"}, {"lagrangian"}, None])
+@pytest.mark.parametrize("strategy", [with_master, paper])
 @pytest.mark.parametrize(("first_stage", "recourse"), [("integer", "mixed"), ("mixed", "integer")])
-def test_a_node_at_a_time_reaches_the_same_frontier(first_stage, recourse, rungs):
+def test_a_node_at_a_time_reaches_the_same_frontier(first_stage, recourse, strategy):
     scenarios = random_scenarios(39, first_stage, recourse, count=4)
     truth = Truth(scenarios, seed=39)
-    options = {"threshold": truth.threshold, "checkpoint": "state", "rungs": rungs}
+    options = {"threshold": truth.threshold, "checkpoint": "state", "strategy": strategy}
     nodes = runs = 0
     while True:
         traced = frontier_task.frontier(
@@ -45,15 +46,15 @@ def test_resuming_keeps_the_bound_the_incumbent_and_the_pools():
         "weight": 10,
         "checkpoint": "state",
     }
-    options |= {"rungs": {"cuts", "lagrangian"}, "node_limit": 2}
+    options |= {"strategy": with_master, "node_limit": 2}
     sessions = [session_for(scenarios, **options) for _ in range(2)]
     first, second = map(solve_task.solve, sessions)
     assert first.status == second.status == "node_limit"
     assert (second.bound, second.objective, second.nodes) == (first.bound, first.objective, 2)
-    before, after = (session.context for session in sessions)
+    before, after = sessions
     x = np.array(list(first.first_stage.values()))
-    assert np.isfinite(before.cuts.at(x)).all()
-    assert np.array_equal(before.cuts.at(x), after.cuts.at(x))
+    assert np.isfinite(before.evaluator.cuts.at(x)).all()
+    assert np.array_equal(before.evaluator.cuts.at(x), after.evaluator.cuts.at(x))
     assert np.array_equal(before.columns.rows, after.columns.rows)
 
 

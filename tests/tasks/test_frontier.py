@@ -138,7 +138,7 @@ def test_eps(count, means, exceeding, unsupported):
 
 
 def test_cut_short_it_keeps_its_points_and_says_which_are_proved():
-    traced = frontier(eps_model(20), threshold=175, node_limit=3)
+    traced = frontier(eps_model(20), threshold=175, node_limit=1)
     assert traced.status == "node_limit"
     assert [(p.mean, p.proved) for p in traced.points[:2]] == [
         (pytest.approx(122.0475), True),

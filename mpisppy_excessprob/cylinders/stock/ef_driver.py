@@ -167,9 +167,12 @@ class StockEfDriver(StockDriver):
         return results
 
     def _add_limit(self, ef: Any) -> None:
-        if (limit := self.options.max_prob) is not None:
-            risk = sum(m.model._mpisppy_probability * m.block.theta for m in marks_of(ef))
-            ef.ef.add_component(LIMIT_ROW, pyo.Constraint(expr=1e3 * risk <= 1e3 * limit + 1e-7))
+        marks = marks_of(ef)
+        probabilities = np.array([mark.model._mpisppy_probability for mark in marks])
+        risk = sum(p * mark.block.theta for p, mark in zip(probabilities, marks, strict=True))
+        form = self.risk.goal(1.0, probabilities, 0.0, 0.0).form
+        for row, most in zip(*form.limit_rows(), strict=True):
+            ef.ef.add_component(LIMIT_ROW, pyo.Constraint(expr=row[-1] * risk <= most))
 
     def _end_unsolved(self, ef: Any, condition: Any) -> NoReturn:
         if self.stop.reason is not None:

@@ -9,10 +9,10 @@ from mpisppy.utils.rank_apportionment import cylinder_bases
 
 from ...base.errors import InputError
 from ...base.results import Frontier, Result
-from ...search.dispatch import Dispatcher, Receiver
 from ...tasks.job import run_job
 from ..host import import_quietly
-from ..xhat_feed import XhatFeed
+from .dispatch import Dispatcher, Receiver
+from .xhat_feed import XhatFeed
 
 if TYPE_CHECKING:
     from mpisppy.cylinders.hub import Hub
@@ -67,7 +67,7 @@ class ExcessHub(Hub):
         return self.result.status == "optimal"
 
     def current_iteration(self) -> int:
-        return int(self.opt.session.search.nodes)
+        return int(self.opt.session.state.nodes)
 
     def finalize(self) -> None:
         self.opt.load(self.result)
@@ -79,7 +79,7 @@ class ExcessHub(Hub):
     def _with_spokes(self, task: Callable[[], Any]) -> Any:
         if not self._spokes:
             return task()
-        dispatcher = Dispatcher(self.opt.session.search, self.fullcomm, self._spokes)
+        dispatcher = Dispatcher(self.opt.session, self.fullcomm, self._spokes)
         outcome = task()
         dispatcher.finish()
         return outcome
@@ -92,7 +92,7 @@ class ExcessLagrangianSpoke(Spoke):
 
     def main(self) -> None:
         session = self.opt.session
-        session.run(lambda: Receiver(session.search, self.fullcomm, hub=0).serve())
+        session.run(lambda: Receiver(session, self.fullcomm, hub=0).serve())
 
     def finalize(self) -> None:
         self.opt.session.close()

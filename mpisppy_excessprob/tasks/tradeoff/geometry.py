@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Protocol, TypeVar
 
+from ...base.noise import noise
 from ...risk.ties import SAME_PROBABILITY
-from ...search.goal import noise
 
 
 class Pair(Protocol):

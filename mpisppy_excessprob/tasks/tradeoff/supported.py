@@ -4,7 +4,7 @@ The paper brackets the ends with the weights 0.001 and 1000. They are found lexi
 here, which does not depend on the model's scale.
 """
 
-from ...search.goal import noise
+from ...base.noise import noise
 from .geometry import Oracle, P, efficient, is_safer, just_below, weight_between
 
 

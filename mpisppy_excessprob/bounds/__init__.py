@@ -1,0 +1,1 @@
+"""Step 3: ways to bound a node."""

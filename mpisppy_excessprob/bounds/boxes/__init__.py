@@ -1,0 +1,1 @@
+"""Bounds for recourse that is small enough to tabulate."""

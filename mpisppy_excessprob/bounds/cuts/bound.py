@@ -1,0 +1,113 @@
+"""A node's bound from the cut master, and the narrowing of the node that it allows."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ...base.errors import SolverFailure
+from ...base.noise import INTEGRALITY, noise
+from ...master import lp
+from ...master.pseudocosts import Pseudocosts
+from ...risk.form import WITHIN
+from ...search.node import Node
+from ...search.protocols import Estimate, Relaxation
+from ...search.state import SearchState
+from .indicators import Indicators
+from .rounds import Rounds
+
+
+class CutBound:
+    def __init__(
+        self,
+        state: SearchState,
+        rounds: Rounds,
+        indicators: Indicators,
+        pseudocosts: Pseudocosts,
+        between_root_rounds: Callable[[Node, Relaxation], None],
+    ) -> None:
+        self._state, self._incumbent = state, state.incumbent
+        self._rounds, self._indicators, self._pseudocosts = rounds, indicators, pseudocosts
+        self._master, self._form, self._first = (
+            rounds.master,
+            rounds.master.form,
+            rounds.master.first,
+        )
+        self._between_root_rounds = between_root_rounds
+
+    def bound(self, node: Node, known: Relaxation) -> Relaxation | None:
+        try:
+            return self._bound(node)
+        except SolverFailure as failure:
+            # Other bounds can do without the master, but not without the scenarios.
+            if failure.subject != lp.NAME:
+                raise
+            return None
+
+    def _bound(self, node: Node) -> Relaxation | None:
+        form, may_probe = self._form, True
+        while (sides := form.implied(node.sides)) is not None:
+            node.sides = sides
+            if (estimate := self._solve(node)) is None:
+                return None
+            node.point = estimate.x
+            if estimate.bound == -math.inf:
+                return Relaxation(estimate.x)
+            self._indicators.decide(node, estimate, self._rounds.accuracy(node), may_probe)
+            may_probe = False
+            if self._incumbent.closes(node):
+                return None
+            if node.sides is sides or not self._is_outdated(node, estimate, sides):
+                return self._narrowed(node, estimate)
+        node.raise_bound(math.inf)
+        return None
+
+    def _is_outdated(self, node: Node, estimate: Estimate, before: np.ndarray) -> bool:
+        """Whether newly decided indicators cut the estimate off, or leave nothing to branch on."""
+        if (sides := self._form.implied(node.sides)) is None:
+            return True
+        excesses = self._form.excesses(estimate.costs, estimate.level)
+        is_cut_off = excesses[(sides == WITHIN) & (before != WITHIN)].any()
+        return bool(is_cut_off) or self._rounds.is_settled(node, estimate)
+
+    def _solve(self, node: Node) -> Estimate | None:
+        master, incumbent, rounds = self._master, self._incumbent, self._rounds
+        paid = self._form.paid(node.sides)
+        rounds.begin(node)
+        while True:
+            master.enter(node.lower, node.upper, node.sides)
+            estimate = master.solve(incumbent.ceiling - paid, rounds.accuracy(node))
+            bound = incumbent.value - paid if estimate is None else estimate.bound
+            if node.origin is not None:
+                variable, distance, before = node.origin
+                self._pseudocosts.note(variable, distance, bound - before)
+                node.origin = None
+            node.raise_bound(min(bound + paid, incumbent.value))
+            if estimate is None or incumbent.closes(node):
+                return None
+            if not rounds.cut(node, estimate):
+                return estimate
+            if node.depth == 0:
+                self._between_root_rounds(node, Relaxation(rounds.centre))
+
+    def _narrowed(self, node: Node, estimate: Estimate) -> Relaxation:
+        """The reduced costs limit how far a better plan can lie from the estimate."""
+        x, rates, size = estimate.x, estimate.reduced_costs, self._first.size
+        relaxation = Relaxation(x, estimate, excesses=self._indicators.unpaid(node, estimate))
+        room = self._incumbent.ceiling - estimate.bound - self._form.paid(node.sides)
+        if not (math.isfinite(room) and rates.any()):
+            return relaxation
+        room = max(room, 0.0) + noise(estimate.bound, 1e-7)
+        relaxation.level_row = rates, float(rates @ x) + room
+        reach = np.where(np.abs(rates) > 1e-7, room / np.abs(rates).clip(1e-7), np.inf)
+        reach = np.where(self._first.program.integer, np.floor(reach + INTEGRALITY), reach)
+        lower, upper = node.lower[:size], node.upper[:size]
+        is_wide = reach < upper - lower
+        falls = is_wide & (rates > 0) & (x <= lower + 1e-9)
+        rises = is_wide & (rates < 0) & (x >= upper - 1e-9)
+        if falls.any() or rises.any():
+            node.lower, node.upper = node.lower.copy(), node.upper.copy()
+            node.upper[:size][falls] = lower[falls] + reach[falls]
+            node.lower[:size][rises] = upper[rises] - reach[rises]
+            self._state.note_narrowing()
+        return relaxation

@@ -1,0 +1,85 @@
+"""Building the extensive form, and choosing its M."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...base.arrays import Floats
+from ...base.scenario import Program
+from ...risk.goal import Goal
+from ...scenarios.evaluator import Evaluator
+from ...scenarios.joint import JointModel, usable_rooms
+from ...scenarios.local import LocalScenarios
+from ...search.incumbent import Incumbent
+from ...solvers import Solver, Style
+from ...solvers.big_m import m_from_mean
+
+NAME = "the extensive form"
+
+
+def big_m_from_objective(goal: Goal, floors: Floats, incumbent: float) -> Floats:
+    """For each indicator, a bound on its cost where it is beyond and the incumbent is no better."""
+    p, penalties = goal.probabilities, goal.form.penalties
+    if goal.mean_weight == 0 or incumbent == math.inf or not np.isfinite(floors[p > 0]).all():
+        return np.full(penalties.shape, np.inf)
+    least = goal.least(mean := goal.mean(floors))
+    if least == -math.inf:
+        least = goal.mean_weight * mean + goal.weight * goal.risk(floors)
+    greatest_means = mean + (incumbent - least - penalties) / goal.mean_weight
+    return np.array([m_from_mean(p, floors, own) for own in greatest_means]).reshape(
+        penalties.shape
+    )
+
+
+def derived_big_m(evaluator: Evaluator, incumbent: Incumbent) -> Floats:
+    if not incumbent.goal.form.jumps:
+        return np.zeros((0, evaluator.problem.count))
+    from_objective = big_m_from_objective(incumbent.goal, evaluator.floors(), incumbent.value)
+    return np.minimum(evaluator.ranks.each(LocalScenarios.big_m), from_objective)
+
+
+class ExtensiveModel:
+    """`given_m` is the user's M, in the search's costs."""
+
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        incumbent: Incumbent,
+        solver: Solver,
+        given_m: float | None = None,
+        follows_incumbent: bool = True,
+    ) -> None:
+        self.solver, self.given_m = solver, given_m
+        # An M from the incumbent's value cuts off the solutions that are worse than that.
+        self.valid_below = math.inf
+        self.programs: list[Program] = []
+        self._evaluator, self._incumbent, self._follows = evaluator, incumbent, follows_incumbent
+        self._built: tuple[Any, JointModel] | None = None
+
+    def joint(self) -> JointModel:
+        evaluator, incumbent = self._evaluator, self._incumbent
+        goal, form = incumbent.goal, incumbent.goal.form
+        key = self.solver.backend, self.given_m, incumbent.value if self._follows else None
+        if self._built is None or self._built[0] != key:
+            self.programs = self.programs or evaluator.ranks.each(LocalScenarios.program)
+            has_moving_jump = any(jump.moves for jump in form.jumps)
+            least_level = goal.level(evaluator.floors()) if has_moving_jump else -math.inf
+            big_m = derived_big_m(evaluator, incumbent)
+            if self.given_m is not None:
+                big_m = np.minimum(big_m, self.given_m)
+            typical = 0.0 if incumbent.best is None else goal.mean(incumbent.best.costs)
+            rooms = np.where(
+                goal.probabilities > 0, usable_rooms(form, big_m, least_level, typical), np.inf
+            )
+            first, p = evaluator.problem.first, goal.probabilities
+            joint = JointModel(first, self.programs, form, p, rooms, least_level)
+            joint.load(self.solver, NAME, "subproblems", Style.ONCE)
+            joint.set_objective(form.objective)
+            joint.add_limits()
+            evaluator.meter.count_arrays(300 * evaluator.problem.nonzeros)
+            self._built, self.valid_below = (key, joint), incumbent.value
+        return self._built[1]
+
+    def forget(self) -> None:
+        self._built = None

@@ -1,0 +1,150 @@
+"""One solve of a node's extensive form, in steps. Its solutions count only after evaluation."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Protocol
+
+import numpy as np
+
+from ...base.arrays import Floats
+from ...base.noise import SOLVER_NOISE, noise
+from ...base.scenario import Program
+from ...base.stop import Stopped
+from ...risk.form import BEYOND, WITHIN
+from ...scenarios.local import LocalScenarios
+from ...search.allowance import Allowance
+from ...search.candidates import Candidates
+from ...search.node import IndicatorSplit, Node
+from ...search.protocols import Unbounded
+from ...solvers import Outcome, Request, Solution
+from ...solvers.background import PausableSolve
+from ...solvers.linear import with_integers_fixed
+from .model import ExtensiveModel
+
+# A run that was cut short still owes the user the solver's best solution, if that is quick.
+_OVERTIME_SECONDS = 2.0
+# The part of the work that goes into evaluating solutions while the solver goes on.
+_EVALUATING_WORK = 0.1
+# The solver gets nearly the whole gap: the rest is for the tie margin and its tolerances.
+_SOLVER_PART = 0.98
+
+
+class Polish(Protocol):
+    def __call__(
+        self, programs: list[Program], x: Floats, sides: np.ndarray, is_enough: Callable[[], bool]
+    ) -> None: ...
+
+
+class ExtensiveSolve:
+    """`bound` is the solver's. It is valid for the node unless it rests on a wrong given M."""
+
+    def __init__(
+        self,
+        model: ExtensiveModel,
+        candidates: Candidates,
+        polish: Polish | None,
+        node: Node,
+        tight: bool = False,
+    ) -> None:
+        self._model, self._candidates, self._polish, self._node = model, candidates, polish, node
+        self._evaluator, self._incumbent = candidates.evaluator, candidates.incumbent
+        self.bound = -math.inf
+        self.solution: Solution | None = None
+        self._joint = joint = model.joint()
+        self._valid_below, goal = model.valid_below, self._incumbent.goal
+        joint.set_box(node.lower, node.upper)
+        joint.set_sides(node.sides)
+        start = self._start() if node.depth == 0 and not tight else None
+        request = Request(
+            rel_gap=max(0.0, min(goal.rel_gap, 0.5) * _SOLVER_PART - SOLVER_NOISE),
+            abs_gap=0.9 * max(goal.abs_gap, goal.step),
+            cutoff=self._incumbent.cutoff if start is None else math.inf,
+            start=start,
+            tight=tight,
+            exact=tight,
+        )
+        self._solve = PausableSolve(joint.model, request)
+        self._untried: Floats | None = None
+        self._evaluating = Allowance(self._evaluator.meter, _EVALUATING_WORK)
+
+    def advance(self, work: float) -> None:
+        """Afterwards `solution` is set if the solve has ended."""
+        report = self._solve.advance(work)
+        self._untried = self._untried if report.values is None else report.values
+        if isinstance(report, Solution):
+            self.solution = report
+            if report.outcome is Outcome.UNBOUNDED:
+                self._untried = None
+                return
+        self.bound = max(self.bound, min(report.bound, self._valid_below))
+        if self.solution is not None and self.solution.outcome is not Outcome.LIMIT:
+            self._try_latest(self.solution.bound)
+        elif self.solution is not None or self._evaluating.credit >= 0:
+            with self._evaluating.spend():
+                self._try_latest(None)
+
+    def close(self) -> None:
+        if not self._solve.close():
+            self._model.forget()
+        with suppress(Stopped):
+            self._try_latest(None)
+
+    def wrong_indicator(self) -> IndicatorSplit | None:
+        """Of an ended solve: one that a missing M or a tolerance let off."""
+        assert self.solution is not None
+        form, joint, values = self._incumbent.goal.form, self._joint, self.solution.values
+        undecided = form.undecided(self._node.sides)
+        if self.solution.outcome is Outcome.UNBOUNDED:
+            if not (np.isfinite(form.allowances).any() and undecided.any()):
+                raise Unbounded
+            return IndicatorSplit(int(undecided.argmax()))
+        if values is None or not undecided.any():
+            return None
+        paid = values[joint.indicators] > 0.5
+        excesses = joint.costs(values) - form.edges(values[joint.level])
+        if (unpaid := np.where(undecided & ~paid, excesses, 0)).max() > 1e-9:
+            return IndicatorSplit(int(unpaid.argmax()))
+        # A limit's row has a tolerance too, within which indicators near 1 can slip through.
+        slipped = paid & undecided & (paid @ form.probabilities > form.allowances)[:, None]
+        return IndicatorSplit(int(slipped.argmax())) if slipped.any() else None
+
+    def _start(self) -> Floats | None:
+        """The incumbent as a solution of the model."""
+        best, goal = self._incumbent.best, self._incumbent.goal
+        if best is None or self._model.given_m is not None:
+            return None
+        jobs = {j: (cost,) for j, cost in enumerate(best.costs)}
+        solutions = self._evaluator.ranks.each(LocalScenarios.solution, jobs, best.x)
+        if any(solution is None for solution in solutions):
+            return None
+        return self._joint.solution_from(solutions, best.costs, goal.level(best.costs))
+
+    def _try_latest(self, proved: float | None) -> None:
+        """With a proved bound, no effort is spared to find a plan that meets it."""
+        values, self._untried = self._untried, None
+        if values is None:
+            return
+        joint, incumbent, size = self._joint, self._incumbent, self._evaluator.problem.first.size
+        claimed = float(joint.model.state.cost @ values) + joint.model.state.offset
+
+        def is_matched() -> bool:
+            if proved is None:
+                return incumbent.value <= claimed + noise(claimed, 1e-5)
+            return proved >= incumbent.cutoff
+
+        if incumbent.value <= claimed + noise(claimed):
+            return
+        x, programs = values[:size], self._model.programs
+        solutions = [joint.solution_of(j, values) for j in range(len(programs))]
+        with suppress(Stopped), self._evaluator.meter.stop.overtime(_OVERTIME_SECONDS):
+            self._candidates.try_solutions(x, solutions)
+            if self._polish is not None and not is_matched():
+                fixed = [
+                    with_integers_fixed(*pair, size)
+                    for pair in zip(programs, solutions, strict=True)
+                ]
+                sides = np.where(values[joint.indicators] < 0.5, WITHIN, BEYOND).astype(np.int8)
+                self._polish(fixed, x, sides, is_matched)
+            if proved is not None and not is_matched():
+                self._candidates.settle(x)

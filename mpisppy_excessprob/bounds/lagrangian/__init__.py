@@ -1,0 +1,1 @@
+"""The Lagrangian dual of nonanticipativity: the paper's bound."""

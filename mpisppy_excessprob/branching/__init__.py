@@ -1,0 +1,1 @@
+"""Step 5: ways to split a node."""

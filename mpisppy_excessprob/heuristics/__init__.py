@@ -1,0 +1,1 @@
+"""Step 4: ways to find plans."""

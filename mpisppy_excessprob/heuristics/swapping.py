@@ -1,0 +1,125 @@
+"""With LP recourse: choosing which scenarios to hold, and finding the best x for that choice."""
+
+import math
+
+import numpy as np
+
+from ..base.arrays import Floats
+from ..base.errors import SolverFailure
+from ..master import lp
+from ..master.cutting import Cutter
+from ..risk.form import BEYOND, UNDECIDED, WITHIN, Form
+from ..scenarios.evaluator import Point
+from ..search.candidates import Candidates
+from ..search.node import Node
+from ..search.protocols import Estimate, Relaxation
+from ..search.tolerances import allowed_gap
+
+_MOST_ROUNDS = 500
+# A move is solved to this part of what it promises.
+_ROUGH = 0.2
+_MOST_TRIED = 100_000
+# How many of the nearest scenarios beyond, and of the dearest within, are tried one by one.
+_NEIGHBOURS = 6
+
+
+class Swapping:
+    """Starts from the incumbent: holds scenarios just beyond, and lets go of those held dearly."""
+
+    def __init__(self, candidates: Candidates, cutter: Cutter) -> None:
+        self._candidates, self._incumbent = candidates, candidates.incumbent
+        self._cutter, self._master = cutter, cutter.master
+        self._first, self._form, self._goal = (
+            self._master.first,
+            self._master.form,
+            self._incumbent.goal,
+        )
+        self._tried: set[int] = set()
+        self._finished: Point | None = None
+
+    def run(self, node: Node, known: Relaxation) -> None:
+        sides = known.sides(self._form)
+        if known.x is not None and sides is not None and self._first.is_integral(known.x):
+            self._try(known.x, sides, self._form.aims()[0])
+        while (best := self._incumbent.best) is not None and best is not self._finished:
+            self._improve(best)
+            self._finished = best
+
+    def close(self, node: Node, known: Relaxation) -> None:
+        """Spare no effort to reach the bound of a node whose relaxation leaves nothing to split."""
+        sides = known.sides(self._form)
+        if known.x is not None and sides is not None and self._first.is_integral(known.x):
+            for aim in self._form.aims():
+                if not self._incumbent.closes(node):
+                    self._best_for(known.x, sides, aim, self._incumbent.ceiling)
+
+    def with_margin(self, point: Point) -> Point | None:
+        if not self._goal.leans(point.costs):
+            return None
+        sides = self._form.sides_at(point.costs, self._goal.level(point.costs))
+        estimate = self._best_for(point.x, sides, self._form.aims()[0], math.inf)
+        record = None if estimate is None else self._candidates.try_point(estimate.x, fully=True)
+        return None if record is None else record.point
+
+    def _improve(self, best: Point) -> None:
+        form, aim, level = self._form, self._form.aims()[0], self._goal.level(best.costs)
+        sides, value = form.sides_at(best.costs, level), self._incumbent.value
+        if self._best_for(best.x, sides, aim, math.inf) is None or not sides.size:
+            return
+        duals = self._master.held_duals()
+        dearest = np.argsort(-duals, axis=None, kind="stable")[: np.count_nonzero(duals > 1e-9)]
+        beyond = np.flatnonzero((sides == BEYOND) & (form.probabilities > 0))
+        nearest = beyond[(best.costs - form.edges(level)).flat[beyond].argsort(kind="stable")]
+        none = nearest[:0]
+        sizes = [2**k for k in range(len(nearest).bit_length())][::-1]
+        moves = [(nearest[:size], none) for size in sizes]
+        moves += [(none, dearest[k : k + 1]) for k in range(min(_NEIGHBOURS, len(dearest)))]
+        moves += [(nearest[k : k + 1], none) for k in range(1, min(_NEIGHBOURS, len(nearest)))]
+        moves += [
+            (nearest[k : k + 1], dearest[m : m + 1])
+            for k in range(min(_NEIGHBOURS // 2, len(nearest)))
+            for m in range(min(_NEIGHBOURS // 2, len(dearest)))
+        ]
+        for held, let_go in moves:
+            if self._incumbent.value < value - allowed_gap(self._goal, value):
+                return
+            moved = sides.copy()
+            moved.flat[held], moved.flat[let_go] = WITHIN, BEYOND
+            self._try(best.x, moved, aim)
+
+    def _try(self, x: Floats, sides: np.ndarray, aim: Form) -> None:
+        key = hash((sides.tobytes(), self._first.rounded(x)[self._first.program.integer].tobytes()))
+        if key not in self._tried and self._form.implied(sides) is not None:
+            self._best_for(x, sides, aim, self._incumbent.cutoff, is_rough=True)
+            self._tried = self._tried | {key} if len(self._tried) < _MOST_TRIED else set()
+
+    def _best_for(
+        self, x: Floats, sides: np.ndarray, aim: Form, cutoff: float, is_rough: bool = False
+    ) -> Estimate | None:
+        """With the integers of x. Every point on the way is offered as a plan."""
+        master, first = self._master, self._first
+        lower, upper = (side.copy() for side in first.box)
+        integers = np.flatnonzero(first.program.integer)
+        lower[integers] = upper[integers] = np.rint(x[integers])
+        cutoff -= self._form.paid(sides)
+        sides = np.where(sides == BEYOND, UNDECIDED, sides).astype(np.int8)
+        self._cutter.begin(sides, first.rounded(x))
+        master.enter(lower, upper, sides, aim)
+        accuracy = least = (
+            allowed_gap(self._goal, self._incumbent.value) / 10 * (not self._goal.step)
+        )
+        try:
+            for _ in range(_MOST_ROUNDS):
+                if (estimate := master.solve(cutoff, accuracy)) is None:
+                    return None
+                if is_rough and math.isfinite(promise := cutoff - estimate.bound):
+                    accuracy = max(least, _ROUGH * promise)
+                if not self._cutter.cut_off(estimate, accuracy):
+                    break
+        except SolverFailure as failure:
+            if failure.subject != lp.NAME:
+                raise
+            return None
+        assert estimate is not None
+        self._candidates.try_point(estimate.x)
+        return estimate

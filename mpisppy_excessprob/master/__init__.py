@@ -1,0 +1,1 @@
+"""The LP over the pooled cuts, which bounds, branching rules and heuristics share."""

@@ -1,0 +1,178 @@
+"""What one search minimises: `mean_weight * mean + weight * risk`, under limits on risks."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..base.arrays import Floats
+from ..base.noise import noise
+from .form import Form
+from .measure import Measure
+from .terms import Condition, Hinge, Linear, Term
+from .ties import SAME_PROBABILITY
+
+# Stands for an infinite cost in a measure's arithmetic.
+_HUGE = 1e60
+# Any weight gives the same order; this one keeps the objective well above solver tolerances.
+_PURE_RISK_WEIGHT = 1024.0
+# How much more a step towards breaking a limit tells than one in the mean.
+_LIMIT_URGENCY = 10.0
+
+
+class Limit(NamedTuple):
+    """A plan meets the limit where its risk is at most `most + margin`."""
+
+    measure: Measure
+    most: float
+    margin: float = SAME_PROBABILITY
+
+
+@dataclass(frozen=True)
+class Goal:
+    mean_weight: float
+    weight: float
+    measure: Measure
+    limits: tuple[Limit, ...]
+    rel_gap: float
+    abs_gap: float
+    probabilities: Floats = field(compare=False, repr=False)
+    # What the user's objective was divided by.
+    divisor: float = field(compare=False, default=1.0)
+
+    @property
+    def problem(self) -> tuple[Any, ...]:
+        """Goals that are equal in this have the same optimum, whatever their gaps."""
+        return self.mean_weight, self.weight, self.measure if self.weight else None, self.limits
+
+    @cached_property
+    def form(self) -> Form:
+        objective: dict[Term, float] = {Linear.MEAN: self.mean_weight}
+        for term, factor in self.measure.terms().items() if self.weight else ():
+            objective[term] = objective.get(term, 0.0) + self.weight * factor
+        conditions = [condition for m in self._measures for condition in m.conditions()]
+        for measure, most, margin in self.limits:
+            conditions.append(Condition(measure.terms(), most + margin, margin * measure.is_cost))
+        return Form.of(objective, conditions, self.probabilities)
+
+    @property
+    def step(self) -> float:
+        """A pure probability takes only multiples of this; 0 where there is no such number."""
+        is_probability = self.mean_weight == 0 and not self.measure.is_cost
+        return self.weight * self.form.unit if is_probability else 0.0
+
+    @property
+    def most_risk(self) -> float:
+        """The limit on the goal's own measure."""
+        return min((most for m, most, _ in self.limits if m == self.measure), default=math.inf)
+
+    def limited(self, most: float | None) -> "Goal":
+        """With this limit on the goal's own measure, or with none."""
+        limits = [limit for limit in self.limits if limit.measure != self.measure]
+        if most is not None and most < 1:
+            limits.append(Limit(self.measure, most))
+        return replace(self, limits=tuple(limits))
+
+    def risk_neutral(self) -> "Goal":
+        changes = {"mean_weight": 1.0, "weight": 0.0, "abs_gap": self.abs_gap * self.divisor}
+        return replace(self, divisor=1.0, **changes).limited(None)  # type: ignore[arg-type]
+
+    def pure_risk(self) -> "Goal":
+        gaps = {"rel_gap": 0.0, "abs_gap": 0.0}
+        return replace(self, mean_weight=0.0, weight=_PURE_RISK_WEIGHT, **gaps).limited(None)  # type: ignore[arg-type]
+
+    def mean(self, costs: Floats) -> float:
+        return float(self._masses @ self._counted(costs))
+
+    def risk(self, costs: Floats) -> float:
+        return round(float(self.measure.of(self._finite(costs), self._masses)), 14)
+
+    def level(self, costs: Floats) -> float:
+        """The best level at these costs; at lower bounds on them, a lower bound on it."""
+        levels = [m.level(self._finite(costs), self._masses) for m in self._measures]
+        level = next(filter(None, levels), 0.0)
+        return -math.inf if level < -math.sqrt(_HUGE) else level
+
+    def value(self, costs: Floats) -> float:
+        """The objective at these scenario costs; infinite where they break a limit."""
+        return float(self._objective(costs, are_bounds=False))
+
+    def bound(self, lower: Floats) -> float:
+        """The least objective that scenario costs of at least `lower` can have."""
+        return float(self._objective(lower, are_bounds=True))
+
+    def bounds(self, lower: Floats) -> Floats:
+        """The same for each column."""
+        return np.asarray(self._objective(lower, are_bounds=True))
+
+    def least(self, mean: float) -> float:
+        """A bound on the objective, given one on the mean."""
+        weighted = self.weight * self.measure.least(mean) if self.weight else 0.0
+        return weighted + (self.mean_weight * mean if self.mean_weight else 0.0)
+
+    def leans(self, costs: Floats) -> bool:
+        """Whether these costs are within a jump or a limit only thanks to its margin."""
+        costs = self._counted(costs)
+        for jump in self.form.jumps:
+            threshold = jump.edge - jump.margin
+            if (
+                jump.margin
+                and ((threshold + noise(threshold) < costs) & (costs <= jump.edge)).any()
+            ):
+                return True
+        return any(
+            measure.is_cost and measure.of(costs, self._masses) > most + noise(most)
+            for measure, most, _ in self.limits
+        )
+
+    def sensitivity(self, lower: Floats, rises: Floats, is_sure: bool = False) -> Floats:
+        """About how much a rise in each scenario's cost, likely or sure, would add to the bound."""
+        form, level = self.form, self.level(lower)
+        gains = max(self.mean_weight, 1e-6) * rises
+        for term, weight in zip(form.terms, form.objective[2:], strict=True):
+            with np.errstate(invalid="ignore"):
+                room = np.nan_to_num(term.edge + (level if term.moves else 0.0) - lower)
+            reach = room < rises if is_sure else rises / (rises + room.clip(0))
+            if isinstance(term, Hinge):
+                gains = gains + max(weight, 1.0) * reach * rises
+            else:
+                gains = gains + (weight or _LIMIT_URGENCY * rises.max()) * reach * (room >= 0)
+        return gains * self.probabilities
+
+    def tightens(self, other: "Goal") -> bool:
+        """Whether this is the other goal with fewer solutions, so that its bounds still hold."""
+        mine = {limit.measure: limit.most + limit.margin for limit in self.limits}
+        return replace(self, limits=()) == replace(other, limits=()) and all(
+            mine.get(measure, math.inf) <= most + margin for measure, most, margin in other.limits
+        )
+
+    @cached_property
+    def _measures(self) -> list[Measure]:
+        weighted = [self.measure] if self.weight else []
+        return list(dict.fromkeys([*weighted, *(limit.measure for limit in self.limits)]))
+
+    @cached_property
+    def _masses(self) -> Floats:
+        return self.probabilities[self.probabilities > 0]
+
+    def _counted(self, costs: Floats) -> Floats:
+        return costs if len(self._masses) == len(costs) else costs[self.probabilities > 0]
+
+    def _finite(self, costs: Floats) -> Floats:
+        costs = self._counted(costs)
+        return costs if math.isfinite(costs.sum()) else costs.clip(-_HUGE, _HUGE)
+
+    def _objective(self, costs: Floats, are_bounds: bool) -> Any:
+        is_admissible = costs.max(axis=0) < math.inf
+        with np.errstate(invalid="ignore"):
+            costs, masses = self._finite(costs), self._masses
+        risks = {m: (m.of_bounds if are_bounds else m.of)(costs, masses) for m in self._measures}
+        values = self.mean_weight * (masses @ costs)
+        if self.weight:
+            values = values + self.weight * risks[self.measure]
+        for measure, most, margin in self.limits:
+            is_admissible = is_admissible & (risks[measure] <= most + margin)
+        values = np.where(values < -math.sqrt(_HUGE), -np.inf, values)
+        return np.where(is_admissible, values, np.inf)

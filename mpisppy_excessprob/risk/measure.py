@@ -1,0 +1,52 @@
+"""What the search needs to know of a measure of risk."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, NamedTuple
+
+from ..base.arrays import Floats
+from .terms import Condition, Sum
+
+
+class Settings(NamedTuple):
+    """What a measure may depend on, in the search's costs."""
+
+    threshold: float
+    tie_margin: float
+
+
+class Measure(ABC):
+    """A frozen dataclass. Costs are a vector by scenario, or a matrix with a column for each plan.
+
+    All probabilities are positive. The risk is the least value of `terms` over the level, subject
+    to `conditions`.
+    """
+
+    name: ClassVar[str]
+    # Whether the risk is in the units of cost, rather than a probability.
+    is_cost: ClassVar[bool] = True
+
+    @classmethod
+    def given(cls, settings: Settings) -> "Measure":
+        return cls()
+
+    @abstractmethod
+    def of(self, costs: Floats, probabilities: Floats) -> Any: ...
+
+    @abstractmethod
+    def terms(self) -> Sum: ...
+
+    def conditions(self) -> list[Condition]:
+        return []
+
+    def of_bounds(self, lower: Floats, probabilities: Floats) -> Any:
+        """The same for lower bounds on the costs, which may be off by rounding."""
+        return self.of(lower, probabilities)
+
+    def level(self, costs: Floats, probabilities: Floats) -> float:
+        """The best level for these costs. It must not fall where they rise."""
+        return 0.0
+
+    def least(self, mean: float) -> float:
+        """A bound on the risk of every plan whose mean is at least this."""
+        return -math.inf

@@ -1,0 +1,197 @@
+"""What every rank knows of the whole problem, although it holds only its own scenarios."""
+
+import hashlib
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..base.arrays import Floats, Ints
+from ..base.collective import gather
+from ..base.errors import InputError
+from ..base.scenario import Program, Scenario
+from ..solvers import Solver
+from .first_stage import FirstStage, FirstStageFacts
+
+_PROBABILITY_SUM_TOLERANCE = 5e-3
+_VECTORS = ("cost", "row_lower", "row_upper", "lower", "upper", "integer")
+
+
+@dataclass(frozen=True)
+class Problem:
+    names: list[str]
+    probabilities: Floats
+    # What the model's own probabilities add up to.
+    probability_sum: float
+    owners: Ints
+    first_stage_names: tuple[str, ...]
+    first: FirstStage
+    maximize: bool
+    # A power of two that brings the costs into the range that solver tolerances assume.
+    scale: float
+    has_integer_recourse: bool
+    nonzeros: int
+    # The first scenario's costs of the first stage, which the others tend to share.
+    first_cost: Floats
+    # Of each scenario's data, and of the whole problem.
+    digests: list[bytes]
+    fingerprint: str
+
+    @property
+    def count(self) -> int:
+        return len(self.names)
+
+    @property
+    def factor(self) -> float:
+        """What turns a value of the model into a cost of the search."""
+        return -self.scale if self.maximize else self.scale
+
+
+class _Summary(NamedTuple):
+    name: str
+    probability: float | None
+    maximize: bool
+    has_integer_recourse: bool
+    nonzeros: int
+    cost_range: tuple[float, float] | None
+    digest: bytes
+
+
+def assemble(
+    scenarios: Sequence[Scenario], comm: Any, solver: Solver
+) -> tuple[Problem, dict[int, Program]]:
+    """Collective. Returns the problem, and this rank's scaled programs by scenario index."""
+    first_stage_names = _common_first_stage(scenarios, comm)
+    size = len(first_stage_names)
+    pool = _ArrayPool()
+    programs, summaries = [], []
+    for scenario in scenarios:
+        solver.stop.pulse()
+        program, digest = pool.share(scenario.program)
+        programs.append(program)
+        summaries.append(_summarize(scenario, size, digest))
+    facts = FirstStageFacts(size)
+    facts.add(programs)
+    parts = gather(comm, (summaries, facts))
+    for _, other in parts:
+        facts.merge(other)
+    everyone = [summary for part, _ in parts for summary in part]
+    _check_agreement(everyone)
+    probabilities = _probabilities(everyone)
+    total = math.fsum(probabilities)
+    identity = [(s.name, s.probability, s.maximize, s.digest) for s in everyone]
+    scale = _scale(everyone)
+    costs = [cost for part in gather(comm, [p.cost[:size] for p in programs[:1]]) for cost in part]
+    problem = Problem(
+        names=[summary.name for summary in everyone],
+        probabilities=probabilities / total,
+        probability_sum=total,
+        owners=np.repeat(np.arange(len(parts)), [len(part) for part, _ in parts]),
+        first_stage_names=first_stage_names,
+        first=facts.first_stage(solver),
+        maximize=everyone[0].maximize,
+        scale=scale,
+        first_cost=scale * costs[0],
+        has_integer_recourse=any(summary.has_integer_recourse for summary in everyone),
+        nonzeros=sum(summary.nonzeros for summary in everyone),
+        digests=[summary.digest for summary in everyone],
+        fingerprint=hashlib.sha256(repr((first_stage_names, identity)).encode()).hexdigest(),
+    )
+    if scale != 1:
+        scaled = {id(p.cost): scale * p.cost for p in programs}
+        programs = [replace(p, cost=scaled[id(p.cost)], offset=scale * p.offset) for p in programs]
+    indices = np.flatnonzero(problem.owners == (0 if comm is None else comm.rank)).tolist()
+    return problem, dict(zip(indices, programs, strict=True))
+
+
+class _ArrayPool:
+    """Makes equal arrays one object, so that a solver model can serve many scenarios."""
+
+    def __init__(self) -> None:
+        self._by_id: dict[int, tuple[Any, bytes]] = {}
+        self._by_digest: dict[bytes, Any] = {}
+
+    def share(self, program: Program) -> tuple[Program, bytes]:
+        matrix = program.matrix
+        parts = {name: self._share(getattr(program, name)) for name in _VECTORS}
+        parts["matrix"] = self._share(matrix, matrix.indptr, matrix.indices, matrix.data)
+        digests = b"".join(digest for _, digest in parts.values())
+        digest = hashlib.sha256(digests + repr(float(program.offset) + 0.0).encode()).digest()
+        return replace(program, **{name: item for name, (item, _) in parts.items()}), digest
+
+    def _share(self, item: Any, *arrays: Any) -> tuple[Any, bytes]:
+        if id(item) not in self._by_id:
+            content = hashlib.sha256(repr((item.shape, item.dtype.kind)).encode())
+            for array in arrays or (item,):
+                content.update((array.astype("<f8") + 0.0).tobytes())
+            digest = content.digest()
+            self._by_id[id(item)] = self._by_digest.setdefault(digest, item), digest
+        return self._by_id[id(item)]
+
+
+def _summarize(scenario: Scenario, size: int, digest: bytes) -> _Summary:
+    program = scenario.program
+    costs = np.abs(program.cost[program.cost != 0])
+    return _Summary(
+        scenario.name,
+        None if scenario.probability is None else float(scenario.probability),
+        scenario.maximize,
+        bool(program.integer[size:].any()),
+        program.matrix.nnz + len(costs),
+        (costs[costs >= 1e-14 * costs.max()].min(), costs.max()) if len(costs) else None,
+        digest,
+    )
+
+
+def _common_first_stage(scenarios: Sequence[Scenario], comm: Any) -> tuple[str, ...]:
+    local = {scenario.first_stage_names: scenario.name for scenario in reversed(scenarios)}
+    lists = {names: owner for part in gather(comm, local) for names, owner in part.items()}
+    if not lists:
+        raise InputError("the model has no scenarios")
+    (names, owner), *others = lists.items()
+    for other, other_owner in others:
+        odd = sorted(set(names) ^ set(other))
+        detail = f"only one has {', '.join(odd[:5])}" if odd else "their order differs"
+        raise InputError(
+            f"scenarios {owner} and {other_owner} list different first-stage variables: {detail}"
+        )
+    if not names:
+        raise InputError(f"scenario {owner} has no first-stage variables")
+    return names
+
+
+def _check_agreement(summaries: list[_Summary]) -> None:
+    seen = set()
+    for summary in summaries:
+        if summary.maximize != summaries[0].maximize:
+            raise InputError(
+                f"one of the scenarios {summaries[0].name} and {summary.name} minimises "
+                "and the other maximises"
+            )
+        if summary.name in seen:
+            raise InputError(f"two scenarios are named {summary.name}")
+        seen.add(summary.name)
+
+
+def _probabilities(summaries: list[_Summary]) -> Floats:
+    uniform = 1 / len(summaries)
+    values = np.array([uniform if s.probability is None else s.probability for s in summaries])
+    for summary, value in zip(summaries, values, strict=True):
+        if not 0 <= value < math.inf:
+            raise InputError(f"scenario {summary.name} has the probability {value}")
+    if abs(values.sum() - 1) > _PROBABILITY_SUM_TOLERANCE:
+        raise InputError(f"the scenarios' probabilities add up to {values.sum():.6g}, not 1")
+    return values
+
+
+def _scale(summaries: list[_Summary]) -> float:
+    """Small costs must stay well above the solvers' tolerances, however large the penalties."""
+    ranges = [summary.cost_range for summary in summaries if summary.cost_range is not None]
+    if not ranges:
+        return 1.0
+    least, most = math.log2(np.min(ranges)), math.log2(np.max(ranges))
+    if least < -4:
+        return 2.0 ** max(0, round(min(-least, 20 - most)))
+    return 2.0 ** -max(0, round(min(least - 2, most - 10))) if most > 17 else 1.0

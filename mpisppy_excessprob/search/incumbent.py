@@ -1,0 +1,50 @@
+"""The best plan for the present goal, and the plans that could be best for another."""
+
+import math
+
+import numpy as np
+
+from ..risk.goal import Goal
+from ..risk.ties import SAME_PROBABILITY
+from ..scenarios.evaluator import Point
+from .node import Node
+from .tolerances import allowed_gap, next_better
+
+
+class Incumbent:
+    """A node closes at `cutoff`. Nothing worth `ceiling` or more is better than `best`."""
+
+    def __init__(self, goal: Goal) -> None:
+        self.efficient: list[Point] = []
+        self.best: Point | None = None
+        self.aim(goal)
+
+    def aim(self, goal: Goal) -> None:
+        known = self.efficient if self.best is None else [self.best, *self.efficient]
+        self.goal, self.efficient, self._pairs = goal, [], np.zeros((0, 2))
+        self.best = None
+        self.value = self.cutoff = self.ceiling = math.inf
+        for point in known:
+            self.offer(point)
+
+    def offer(self, point: Point) -> None:
+        goal = self.goal
+        value, mean = goal.value(point.costs), goal.mean(point.costs)
+        if value < self.value or (
+            self.best is not None and value == self.value and mean < goal.mean(self.best.costs)
+        ):
+            self.best, self.value = point, value
+            self.cutoff, self.ceiling = value - allowed_gap(goal, value), next_better(goal, value)
+        pair = np.array([mean, goal.risk(point.costs)])
+        slack = np.array([0.0, SAME_PROBABILITY])
+        if not (self._pairs <= pair + slack).all(axis=1).any():
+            keep = ~(pair <= self._pairs + slack).all(axis=1)
+            self.efficient = [p for p, kept in zip(self.efficient, keep, strict=True) if kept]
+            self.efficient.append(point)
+            self._pairs = np.vstack([self._pairs[keep], pair])
+
+    def closes(self, node: Node) -> bool:
+        return node.bound >= self.cutoff
+
+    def gap(self, node: Node) -> float:
+        return self.value - node.bound if node.bound < math.inf else 0.0

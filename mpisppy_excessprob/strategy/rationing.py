@@ -1,0 +1,72 @@
+"""Running a part only on a condition, or only on a share of the work."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from ..base.meter import Meter
+from ..search.allowance import Allowance
+from ..search.incumbent import Incumbent
+from ..search.node import Node
+from ..search.protocols import Relaxation
+
+Condition = Callable[[Node, Relaxation], bool]
+Part = Callable[[Node, Relaxation], Any]
+_GROWTH, _DECAY = 2.0, 0.7
+
+
+@dataclass(frozen=True)
+class Step:
+    """Makes a function a bound, a heuristic or a rule."""
+
+    call: Part
+
+    def bound(self, node: Node, known: Relaxation) -> Any:
+        return self.call(node, known)
+
+    run = split = bound
+
+
+def when(condition: Condition, call: Part) -> Step:
+    return Step(lambda node, known: call(node, known) if condition(node, known) else None)
+
+
+class Ration(NamedTuple):
+    """Parts of all work: at first, at least and at most. `advance` is there from the start."""
+
+    first: float
+    least: float
+    most: float
+    advance: float = 0.0
+
+
+class Rationed:
+    """Runs a heuristic or a bound on credit, and lends it more or less by whether it paid."""
+
+    def __init__(
+        self,
+        call: Part,
+        ration: Ration,
+        meter: Meter,
+        incumbent: Incumbent,
+    ) -> None:
+        self._call, self._ration, self._meter, self._incumbent = call, ration, meter, incumbent
+        self._allowance = Allowance(meter, ration.first, ration.advance)
+        self._part, self._needed = ration.first, 0.0
+
+    def bound(self, node: Node, known: Relaxation) -> Any:
+        meter, incumbent, ration = self._meter, self._incumbent, self._ration
+        if (credit := self._allowance.credit) <= self._needed:
+            return None
+        started, bound, cutoff, found = meter.work, node.bound, incumbent.cutoff, None
+        with self._allowance.spend(), meter.budget(2 * credit):
+            found = self._call(node, known)
+        if (spent := meter.work - started) > 0:
+            self._needed = spent
+            has_paid = incumbent.value < cutoff or node.bound - bound > incumbent.gap(node)
+            self._part *= _GROWTH if has_paid else _DECAY
+            self._part = min(ration.most, max(ration.least, self._part))
+            self._allowance.set_part(self._part)
+        return found
+
+    run = bound
