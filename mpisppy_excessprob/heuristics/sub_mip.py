@@ -18,14 +18,17 @@ from ..solvers import Outcome, Progress, Request, Solver, Style
 _CUTS_AT_RELAXATION, _CUTS_AT_PLAN, _REMEMBERED_PLANS = 3, 1, 6
 _SOLUTIONS_TRIED = 2
 _GAP = 1e-3
+_FEW = 4
+# Cuts that are off by this part of the gap at a solution are too poor to stand in for all.
+_MISLEADING = 0.2
 
 
 class SubMipTuning(NamedTuple):
     # The size of the scenarios that are kept whole, and the work for one MIP.
     nonzeros: int
     work: float
-    # How often one neighbourhood is solved, each time with the cuts of its last solutions.
-    repeats: int
+    # The work grows to this part of all work so far.
+    part: float
     # The incumbent shapes the neighbourhood where it is within this part of the bound.
     near: float
 
@@ -40,23 +43,21 @@ class SubMip:
         # How far each scenario's cuts have been under its cost at the solutions.
         self._errors = np.zeros(self._problem.count)
         self._tried: list[Floats] = []
-        self._freed = 0
-        # A running solve's work is reckoned from its size before presolve, which is too much.
-        self._shrinkage = 0.2
+        self._random = np.random.default_rng(0)
+        # How many more integers are free than are in doubt; negative for fewer.
+        self._freed = self._nonzeros = 0
 
     def run(self, node: Node, known: Relaxation) -> None:
         if (estimate := known.estimate) is None:
             return
-        lower, upper = self._neighbourhood(node, estimate)
         value = self._incumbent.value
-        for _ in range(self._tuning.repeats):
-            solutions, is_solved = self._solve(estimate, lower, upper)
-            for x in solutions[::-1][:_SOLUTIONS_TRIED]:
-                self._try(x)
-            if not solutions:
-                break
-        if self._incumbent.value == value:
-            self._freed = max(4, 3 * self._freed // 2) if is_solved else self._freed // 2
+        solutions, is_solved = self._solve(estimate, *self._neighbourhood(node, estimate))
+        for x in solutions[::-1][:_SOLUTIONS_TRIED]:
+            self._try(x, node)
+        if not is_solved and self._incumbent.value == value:
+            self._freed = self._freed // 2 if self._freed > 0 else 2 * self._freed - _FEW
+        elif is_solved and not solutions:
+            self._freed = 3 * self._freed // 2 + _FEW if self._freed >= 0 else self._freed // 3
 
     def _neighbourhood(self, node: Node, estimate: Estimate) -> tuple[Floats, Floats]:
         x, best, size = estimate.x, self._incumbent.best, self._first.size
@@ -66,9 +67,13 @@ class SubMip:
         integer = self._first.program.integer
         fixed = np.flatnonzero(integer & (low == high))
         freed = fixed[
-            np.argsort(np.abs(estimate.reduced_costs[fixed]), kind="stable")[: self._freed]
+            np.argsort(np.abs(estimate.reduced_costs[fixed]), kind="stable")[: max(0, self._freed)]
         ]
         low[freed], high[freed] = low[freed] - 1, high[freed] + 1
+        if best is not None and self._freed < 0:
+            doubted = self._random.permutation(np.flatnonzero(integer & (low < high)))
+            settled = doubted[: min(-self._freed, 3 * len(doubted) // 4)]
+            low[settled] = high[settled] = best.x[settled]
         lower, upper = (side.copy() for side in self._first.box)
         np.maximum(lower[:size], low, out=lower[:size], where=integer)
         np.minimum(upper[:size], high, out=upper[:size], where=integer)
@@ -89,37 +94,39 @@ class SubMip:
         joint.add_limits()
         joint.set_box(lower, upper)
         solutions: list[Floats] = []
-        reckoned, started = 0.0, self._evaluator.meter.work
+        cutoff = self._incumbent.cutoff
+        work = max(self._tuning.work, self._tuning.part * self._evaluator.meter.work)
 
         def watch(progress: Progress) -> bool:
-            if progress.values is not None:
+            if progress.values is not None and progress.objective < cutoff:
                 solutions.append(progress.values[: self._first.size])
-            nonlocal reckoned
-            reckoned = max(reckoned, progress.work)
-            return self._shrinkage * progress.work >= self._tuning.work
+            return progress.work >= work
 
         try:
-            solution = model.solve(Request(_GAP, cutoff=self._incumbent.cutoff, watch=watch))
+            solution = model.solve(Request(_GAP, cutoff=cutoff, watch=watch))
         except SolverFailure:
             return [], False
-        if reckoned > self._tuning.work / 2:
-            self._shrinkage = (self._evaluator.meter.work - started) / reckoned
-        if solution.values is not None and solution.objective < self._incumbent.cutoff:
-            watch(Progress(solution.bound, solution.objective, 0.0, solution.values))
+        if solution.values is not None and solution.objective < cutoff:
+            last = solution.values[: self._first.size]
+            solutions = [x for x in solutions if not np.array_equal(x, last)] + [last]
         return solutions, solution.outcome is not Outcome.LIMIT
 
     def _kept(self, estimate: Estimate) -> Ints:
         """Those whose cuts have misled most, and otherwise the dearest."""
         problem = self._problem
-        count = self._tuning.nonzeros * problem.count // problem.nonzeros
+        count = self._nonzeros * problem.count // problem.nonzeros
         order = np.lexsort((-estimate.costs, -self._errors))
         return np.sort(order[: 0 if problem.has_integer_recourse else count])
 
-    def _try(self, x: Floats) -> None:
+    def _try(self, x: Floats, node: Node) -> None:
         before = self._evaluator.cuts.at(x := self._first.rounded(x))
         is_lp = not self._problem.has_integer_recourse
-        if (record := self._candidates.try_point(x, fully=is_lp)) is not None:
-            with np.errstate(invalid="ignore"):
-                errors = np.nan_to_num(record.lower - before, posinf=1e30)
-            self._errors = np.maximum(self._errors / 2, errors * self._problem.probabilities)
-            self._tried = [*self._tried, x][-_REMEMBERED_PLANS:]
+        if (record := self._candidates.try_point(x, fully=is_lp)) is None:
+            return
+        with np.errstate(invalid="ignore"):
+            errors = np.nan_to_num(record.lower - before, posinf=1e30) * self._problem.probabilities
+        self._errors = np.maximum(self._errors / 2, errors)
+        self._tried = [*self._tried, x][-_REMEMBERED_PLANS:]
+        goal = self._incumbent.goal
+        if record.bound(goal) - goal.bound(before) > _MISLEADING * self._incumbent.gap(node):
+            self._nonzeros = self._tuning.nonzeros

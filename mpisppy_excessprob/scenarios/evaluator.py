@@ -128,9 +128,7 @@ class Evaluator:
     def cut_at(self, x: Floats, scenarios: Ints, is_candidate: bool = False) -> RelaxedBatch:
         """Solve these LPs at x, which need not be integral, and pool their cuts."""
         parts = self.ranks.batches(LocalScenarios.relax, scenarios, x, is_candidate)
-        batch = parts[0]
-        if len(parts) > 1:
-            batch = RelaxedBatch(*map(np.concatenate, zip(*parts, strict=True)))
+        batch = RelaxedBatch.joined(parts)
         is_infeasible = batch.costs == np.inf
         if is_infeasible.any():
             self._was_infeasible[batch.scenarios[is_infeasible]] = True

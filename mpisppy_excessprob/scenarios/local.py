@@ -11,16 +11,15 @@ from ..base.cache import Cache
 from ..base.collective import gather
 from ..base.noise import noise
 from ..base.scenario import Program
-from ..base.stop import Stopped
-from ..solvers import Model, Outcome, Request, Solver, Style
+from ..solvers import Model, Outcome, Progress, Request, Solver, Style
 from ..solvers.big_m import derive_big_m
 from ..solvers.linear import relaxation, with_integers_fixed
 from .bundles import Bundles
 from .joint import JointModel, usable_rooms
 from .loaded import CACHED_NONZEROS, MODEL_OVERHEAD
+from .lps.relaxation import Relaxations
 from .problem import Problem
 from .recourse import Effort, Recourse, Solved
-from .relaxation import Relaxations
 from .subproblem import Priced, Pricing, Subproblem
 
 _REMEMBERED_NUMBERS = 12_000_000
@@ -29,13 +28,21 @@ _LARGEST_BUNDLE_WITHOUT_M = 2
 
 
 class RelaxedBatch(NamedTuple):
-    """The fields of `Relaxed` as arrays. A scenario that gave no cut has the intercept -inf."""
+    """LP costs, infinite where infeasible, and whether they are the recourse's own.
+
+    `intercept + slope @ x` is at most the cost at every x, or at most 0 for an infeasible LP. A
+    scenario that gave no cut has the intercept -inf.
+    """
 
     scenarios: Ints
     costs: Floats
     is_exact: Bools
     slopes: Floats
     intercepts: Floats
+
+    @classmethod
+    def joined(cls, parts: list["RelaxedBatch"]) -> "RelaxedBatch":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 class LocalScenarios:
@@ -57,7 +64,7 @@ class LocalScenarios:
             for j, program in part.items()
             if j - j % bundles.size in programs
         }
-        self._relaxations = Relaxations(programs, problem.first, solver)
+        self._relaxations = Relaxations(programs, problem, solver)
         self._recourse = Recourse(self._size, solver)
         self._solutions: Cache[tuple[int, bytes], Floats] = Cache(_REMEMBERED_NUMBERS)
         self._subproblems: Cache[tuple[Any, ...], Subproblem] = Cache(CACHED_NONZEROS)
@@ -69,30 +76,25 @@ class LocalScenarios:
 
     def relax(self, scenarios: Ints, x: Floats, is_candidate: bool) -> RelaxedBatch:
         """As many of the LPs as a stop allows. At a candidate, one may solve its recourse too."""
-        count, done = len(scenarios), 0
-        costs, intercepts = np.empty(count), np.empty(count)
-        is_exact, slopes = np.zeros(count, bool), np.zeros((count, self._size))
         is_mip = self.problem.has_integer_recourse
-        try:
-            for j in scenarios.tolist():
-                if self.solver.stop.is_urgent():
-                    break
-                name = self.problem.names[j]
-                cost, slope, intercept, values = self._relaxations.solve(
-                    j, x, name, is_candidate and is_mip
-                )
-                if values is not None:
-                    values = self._recourse.as_solution(self._programs[j], values)
+        parts = [
+            RelaxedBatch(scenarios[:0], np.zeros(0), np.zeros(0, bool), x[None][:0], np.zeros(0))
+        ]
+        for batch in self._relaxations.solve(scenarios, x, is_candidate and is_mip):
+            own, costs = np.array([lp.scenario for lp in batch.lps]), batch.costs
+            slopes, is_exact = (
+                batch.slopes(),
+                (costs == np.inf) | ((costs > -np.inf) & (not is_mip)),
+            )
+            for place, found in batch.values.items() if is_candidate and is_mip else ():
+                j = int(own[place])
+                values = self._recourse.as_solution(self._programs[j], found)
+                if values is not None and costs[place] > -np.inf:
                     self._remember(j, x, values)
-                is_solved = values is not None or (not is_mip and cost > -math.inf)
-                is_exact[done] = is_solved or cost == math.inf
-                costs[done] = cost if values is None else self._cost(j, values)
-                slopes[done], intercepts[done] = 0.0 if slope is None else slope, intercept
-                done += 1
-        except Stopped:
-            pass
-        arrays: list[Any] = [scenarios, costs, is_exact, slopes, intercepts]
-        return RelaxedBatch(*(array[:done] for array in arrays))
+                    costs[place], is_exact[place] = self._cost(j, values), True
+            whole = RelaxedBatch(own, costs, is_exact, slopes, batch.heights - slopes @ x)
+            parts.append(RelaxedBatch(*(array[~np.isnan(costs)] for array in whole)))  # type: ignore[arg-type]
+        return RelaxedBatch.joined(parts)
 
     def solve(self, j: int, x: Floats, effort: Effort) -> Solved:
         """The recourse at x, going on from the best solution that is known there."""
@@ -141,6 +143,14 @@ class LocalScenarios:
         """A bound on the scenario's own optimum, and its best x."""
         return self._minimum(j, self._alone(j), request._replace(watch=effort.is_spent))
 
+    def bound_alone(self, j: int, request: Request, work: float) -> float:
+        """A bound on the scenario's own optimum, until a solution shows the cutoff out of reach."""
+
+        def watch(progress: Progress) -> bool:
+            return progress.work >= work or progress.objective < request.cutoff
+
+        return self._minimum(j, self._alone(j), request._replace(watch=watch))[0]
+
     def is_infeasible_alone(self, j: int, work: float) -> bool:
         """Whether so much work shows it."""
         program = replace(self._programs[j], cost=0 * self._programs[j].cost)
@@ -151,6 +161,7 @@ class LocalScenarios:
         if j not in self._big_m:
             name = f"scenario {self.problem.names[j]}"
             self._big_m[j] = derive_big_m(self._programs[j], self._size, self.solver, name)
+            self.solver.meter.count_arrays(1e7)
         return self._big_m[j]
 
     def price(self, leader: int, pricing: Pricing, multiplier: Floats, sides: np.ndarray) -> Priced:

@@ -18,7 +18,7 @@ from .linear import activity_range, first_stage_part, recourse_part, relaxation,
 _AFFINE_RULE_ENTRIES = 200_000
 # Any feasible recourse gives a valid M, so these solves may stop early.
 _ROUGH = Request(rel_gap=0.01, watch=lambda progress: progress.work > 2.0)
-_HASTY = Request(rel_gap=0.01, seconds=1.0)
+_HASTY = Request(rel_gap=0.01, watch=lambda progress: progress.work > 0.5)
 # Solvers take an indicator within 1e-6 to 1e-5 of 0 for 0. Where M lies this many times the size of
 # the costs above the limit, that hides 1% to 10% of a cost, and presolve proves false bounds.
 _HOPELESS_RATIO = 1e4

@@ -1,6 +1,7 @@
 """HiGHS through highspy."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -37,6 +38,9 @@ _NOT_FOR_SMALL_MIPS = (
 # Beyond this size an LP may run long enough to need interrupting.
 _LONG_LP_NONZEROS = 100_000
 _DEVEX = 1
+_LOG_OPTIONS = {"log_to_console": False, "output_flag": True, "mip_min_logging_interval": 0.0}
+_LOGGED_ITERATIONS = re.compile(r" (\d+)([km]?) +[\d.]+s$")
+_THOUSANDS = {"": 1, "k": 10**3, "m": 10**6}
 
 
 class HighsBackend:
@@ -114,6 +118,10 @@ class HighsEngine:
         if (basis := other._highs.getBasis()).valid and self._size[:2] == other._size[:2]:
             self._highs.setBasis(basis)
 
+    def basis(self) -> Ints | None:
+        status, basic = self._highs.getBasicVariables()
+        return basic if status == highspy.HighsStatus.kOk else None
+
     def _measure(self) -> None:
         self._size = Size(self._highs.getNumRow(), self._size.columns, self._highs.getNumNz())
 
@@ -175,27 +183,39 @@ class HighsEngine:
 
     def _run_watched(self, request: Request, stop: Stop) -> None:
         kinds = highspy.cb.HighsCallbackType
-        watcher, work = Watcher(request, stop), 0.0
+        watcher, highs = Watcher(request, stop), self._highs
+        iterations = calls = 0
 
-        def callback(kind: int, _message: str, state: Any, reply: Any, _data: Any) -> None:
-            nonlocal work
-            if kind == int(kinds.kCallbackMipImprovingSolution):
+        def callback(kind: int, message: str, state: Any, reply: Any, _data: Any) -> None:
+            nonlocal iterations, calls
+            if kind == int(kinds.kCallbackLogging):
+                if found := _LOGGED_ITERATIONS.search(message):
+                    iterations = int(found[1]) * _THOUSANDS[found[2]]
+            elif kind == int(kinds.kCallbackMipImprovingSolution):
                 watcher.note_solution(np.array(state.mip_solution))
             elif self._is_mip:
-                # HiGHS tells no iterations before the end, but its calls come in a fixed order.
-                work += self._size.step_work(is_at_root=state.mip_node_count < 2)
+                calls += 1
+                work = self._size.mip_work(max(iterations, calls))
                 progress = Progress(state.mip_dual_bound, state.mip_primal_bound, work)
                 reply.user_interrupt = watcher.should_stop(progress)
             else:
                 reply.user_interrupt = watcher.should_stop(None)
 
-        highs = self._highs
         highs.setCallback(callback, None)
         highs.startCallback(
             kinds.kCallbackMipInterrupt if self._is_mip else kinds.kCallbackSimplexInterrupt
         )
         if request.watch is not None:
             highs.startCallback(kinds.kCallbackMipImprovingSolution)
+        # Only its log tells a running MIP's iterations. With no pause between its lines, they
+        # come at the same steps in every run.
+        if (
+            reads_log := request.watch is not None
+            and not _LOG_OPTIONS.keys() & self._options.keys()
+        ):
+            for option, value in _LOG_OPTIONS.items():
+                highs.setOptionValue(option, value)
+            highs.startCallback(kinds.kCallbackLogging)
         HighsBackend.running += 1
         try:
             highs.run()
@@ -203,6 +223,8 @@ class HighsEngine:
             HighsBackend.running -= 1
             # The callback refers to the whole search, through an object that gc cannot see into.
             highs.disableCallbacks()
+            if reads_log:
+                highs.setOptionValue("output_flag", False)
         watcher.raise_error()
 
     def _check(self, status: Any) -> None:

@@ -82,6 +82,10 @@ class Model:
         if isinstance(self._engine, HighsEngine) and isinstance(other._engine, HighsEngine):
             self._engine.start_from(other._engine)
 
+    def basis(self) -> Ints | None:
+        """Of a solved LP, if the solver tells: its basic columns, and row r as `-1 - r`."""
+        return self._engine.basis() if isinstance(self._engine, HighsEngine) else None
+
     def solve(self, request: Request = Request()) -> Solution:
         """Solve, with one retry on a fresh copy, or raise SolverFailure or Stopped.
 

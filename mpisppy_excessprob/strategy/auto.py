@@ -28,7 +28,7 @@ from .rationing import Part, Ration, Rationed, Step, when
 from .supplies import Supplies
 
 ROUNDS = RoundTuning(accuracy=0.01, worthwhile=0.05, worthwhile_at_root=0.01, root_rounds=5)
-PROBING = ProbingTuning(part=0.4, advance=2.0, patience=1, root_patience=3, rounds=3)
+PROBING = ProbingTuning(part=0.4, advance=2.0, patience=1, root_patience=3, rounds=3, mip_work=1.0)
 BRANCHING = PseudocostTuning(reliable=2, most_trials=6, indicator_bias=1.0)
 PLUNGE = 0.25
 # A root with at most this many points, and table entries, is listed whole.
@@ -37,16 +37,18 @@ NODE_ENTRIES = 2**18
 FEWEST_POINTS = 256
 PATIENCE, FINISHING_WORK = 30, 0.1
 ROUNDING = Ration(0.05, 0.005, 0.2, advance=0.1)
-DIVING = Ration(0.1, 0.01, 0.3, advance=0.5)
-SUB_MIPS = Ration(0.3, 0.15, 0.6, advance=0.5)
-SUB_MIP = SubMipTuning(nonzeros=30_000, work=1.0, repeats=3, near=0.2)
+DIVING = Ration(0.1, 0.02, 0.3, advance=1.0, wide_gap=0.1)
+SUB_MIPS = Ration(0.2, 0.15, 0.6, first_cost=0.4, wide_gap=0.1)
+SUB_MIP = SubMipTuning(nonzeros=30_000, work=1.5, part=0.1, near=0.2)
 NEIGHBOURS = Ration(0.2, 0.05, 0.5)
 SWAPPING = Ration(0.4, 0.1, 0.7, advance=0.2)
 POLISHING = Ration(0.2, 0.03, 0.4, advance=0.2)
 OPTIONAL_DUAL = Ration(0.1, 0.01, 0.8)
-RIVAL = RivalTuning(head_start=0.3, trial=1.0, behind=0.05, ahead=0.8, far_ahead=0.95)
+RIVAL = RivalTuning(
+    head_start=0.3, trial=0.5, youth=3.0, behind=0.04, level=0.35, ahead=0.6, far_ahead=0.95
+)
 # With LP recourse the master does all that a larger extensive form could.
-MOST_RIVAL_NONZEROS_FOR_LPS = 10_000
+MOST_RIVAL_NONZEROS_FOR_LPS = 40_000
 
 
 def auto(supplies: Supplies) -> Strategy:
@@ -78,7 +80,11 @@ class _Auto:
     def _enumerating(self, stages: list[Stage]) -> Strategy:
         size = self._problem.has_integer_recourse * self._problem.nonzeros / 10_000
         rival = RIVAL._replace(
-            head_start=RIVAL.head_start + max(size, size**2), behind=0.03, ahead=0.12, far_ahead=0.7
+            head_start=RIVAL.head_start + max(size, size**2),
+            behind=0.03,
+            level=0.05,
+            ahead=0.12,
+            far_ahead=0.7,
         )
         stages += self._finishing.stages()
         return Strategy(
@@ -142,13 +148,16 @@ class _Auto:
         else:
             swapping = Swapping(candidates, Cutter(master, candidates))
             heuristics.append(self._rationed(swapping.run, SWAPPING))
-            with_margin = swapping.with_margin
+            if problem.nonzeros > MOST_RIVAL_NONZEROS_FOR_LPS:
+                with_margin = swapping.with_margin
             stages += [
                 Stage([cuts], heuristics, [best_gain]),
                 Stage(heuristics=[Step(swapping.close)]),
             ]
         size = problem.nonzeros / 10_000
-        has_rival = problem.has_integer_recourse or problem.nonzeros <= MOST_RIVAL_NONZEROS_FOR_LPS
+        has_rival = problem.has_integer_recourse or (
+            problem.nonzeros <= MOST_RIVAL_NONZEROS_FOR_LPS and problem.count <= 50
+        )
         rival = self._rival(RIVAL._replace(head_start=RIVAL.head_start + size)) if has_rival else []
         stages += finishing.stages()
         return Strategy(stages, [ScenarioPlans(candidates)], rival, PLUNGE, with_margin)

@@ -1,5 +1,6 @@
 """Running a part only on a condition, or only on a share of the work."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -12,7 +13,7 @@ from ..search.protocols import Relaxation
 
 Condition = Callable[[Node, Relaxation], bool]
 Part = Callable[[Node, Relaxation], Any]
-_GROWTH, _DECAY = 2.0, 0.7
+_GROWTH, _DECAY, _LEAST_URGENCY = 2.0, 0.7, 0.1
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,10 @@ class Ration(NamedTuple):
     least: float
     most: float
     advance: float = 0.0
+    # The credit that the first run waits for.
+    first_cost: float = 0.0
+    # Under this relative gap, the parts shrink in proportion.
+    wide_gap: float = 1e-9
 
 
 class Rationed:
@@ -51,12 +56,13 @@ class Rationed:
         incumbent: Incumbent,
     ) -> None:
         self._call, self._ration, self._meter, self._incumbent = call, ration, meter, incumbent
-        self._allowance = Allowance(meter, ration.first, ration.advance)
-        self._part, self._needed = ration.first, 0.0
+        self._allowance = Allowance(meter, ration.first)
+        self._advance = ration.advance
+        self._part, self._needed = ration.first, ration.first_cost
 
     def bound(self, node: Node, known: Relaxation) -> Any:
         meter, incumbent, ration = self._meter, self._incumbent, self._ration
-        if (credit := self._allowance.credit) <= self._needed:
+        if (credit := self._allowance.credit + self._advance * self._urgency(node)) <= self._needed:
             return None
         started, bound, cutoff, found = meter.work, node.bound, incumbent.cutoff, None
         with self._allowance.spend(), meter.budget(2 * credit):
@@ -66,7 +72,13 @@ class Rationed:
             has_paid = incumbent.value < cutoff or node.bound - bound > incumbent.gap(node)
             self._part *= _GROWTH if has_paid else _DECAY
             self._part = min(ration.most, max(ration.least, self._part))
-            self._allowance.set_part(self._part)
+        self._allowance.set_part(self._part * self._urgency(node))
         return found
 
     run = bound
+
+    def _urgency(self, node: Node) -> float:
+        """There is less to win where the gap is small."""
+        value = self._incumbent.value
+        gap = self._incumbent.gap(node) / (abs(value) + 1e-9) if value < math.inf else 1.0
+        return min(1.0, max(_LEAST_URGENCY, gap / self._ration.wide_gap))

@@ -10,10 +10,12 @@ from ...base.noise import noise
 from ...master.lp import CutMaster
 from ...risk.form import BEYOND, WITHIN
 from ...scenarios.evaluator import Evaluator
+from ...scenarios.local import LocalScenarios
 from ...search.allowance import Allowance
 from ...search.node import Node
 from ...search.protocols import Estimate
 from ...search.state import SearchState
+from ...solvers import Request
 from .weighing import cost_of_lowering, weigh
 
 
@@ -26,6 +28,8 @@ class ProbingTuning(NamedTuple):
     root_patience: int
     # How often one probe improves its scenario's cuts.
     rounds: int
+    # The work for one scenario's own MIP.
+    mip_work: float
 
 
 class Indicators:
@@ -99,7 +103,7 @@ class Indicators:
         master, evaluator, sides = self._master, self._evaluator, node.sides.copy()
         jump, scenario = divmod(indicator, sides.shape[1])
         scenarios: Ints = np.array([scenario])
-        if self._is_fixed[jump] and self._form.excesses(evaluator.floors(scenarios), 0.0)[jump]:
+        if self._is_fixed[jump] and self._always_exceeds(node, jump, scenarios):
             return math.inf
         sides.flat[indicator] = WITHIN
         master.enter(node.lower, node.upper, sides)
@@ -115,6 +119,24 @@ class Indicators:
             ).all():
                 break
         return bound
+
+    def _always_exceeds(self, node: Node, jump: int, scenarios: Ints) -> bool:
+        """By the scenario's own LP or, at the root with integer recourse, its own MIP."""
+        evaluator, form = self._evaluator, self._form
+        if form.excesses(evaluator.floors(scenarios), 0.0)[jump]:
+            return True
+        if (
+            node.depth
+            or self._master.first.is_discrete
+            or not evaluator.problem.has_integer_recourse
+        ):
+            return False
+        edge = form.jumps[jump].edge
+        request = Request(cutoff=edge + noise(edge, 1e-6))
+        [bound] = evaluator.ranks.each(
+            LocalScenarios.bound_alone, scenarios, request, self._tuning.mip_work
+        )
+        return bool(form.excesses(np.array([bound]), 0.0)[jump])
 
     def _weigh(self, node: Node, base: float, holding: Floats) -> None:
         form, incumbent = self._form, self._incumbent

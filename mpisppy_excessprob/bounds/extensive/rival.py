@@ -2,11 +2,15 @@
 
 import bisect
 import math
+from dataclasses import replace
 from typing import NamedTuple
+
+import numpy as np
 
 from ...base.errors import SolverFailure
 from ...base.meter import Meter
 from ...search.state import SearchState
+from ...search.tree import Tree
 from .bound import ExtensiveBound
 from .model import NAME
 from .solve import ExtensiveSolve
@@ -16,8 +20,11 @@ class RivalTuning(NamedTuple):
     # The tree's work before the solver starts, and the solver's first turn.
     head_start: float
     trial: float
-    # The solver's part of the work where its bound is behind, ahead, and far ahead.
+    # Up to this much work, the solver counts as level, and may be started again.
+    youth: float
+    # The solver's part of the work, by how its bound stands to the tree's.
     behind: float
+    level: float
     ahead: float
     far_ahead: float
 
@@ -47,6 +54,8 @@ class Rival:
         self, state: SearchState, extensive: ExtensiveBound, meter: Meter, tuning: RivalTuning
     ) -> None:
         self._state, self._extensive, self._meter, self._tuning = state, extensive, meter, tuning
+        self._root, self._decided = state.root(), 0
+        self._has_looked = False
         self._solve: ExtensiveSolve | None = None
         self._by_tree, self._by_solver = _History(), _History()
         self._looked, self._credit, self._is_over = meter.work, 0.0, False
@@ -57,6 +66,7 @@ class Rival:
             return
         work, self._looked = self._meter.work - self._looked, self._meter.work
         self._by_tree.advance(work, state.tree.bound_of_nodes)
+        self._follow_root(state.tree)
         if self._by_tree.work < tuning.head_start:
             return
         part = self._part()
@@ -77,10 +87,25 @@ class Rival:
             solve.close()
             self._state.raise_floor(solve.bound)
 
+    def _follow_root(self, tree: Tree) -> None:
+        """The indicators that the tree decides at its root are worth a young solve's restart."""
+        if not self._has_looked and len(nodes := tree.open_nodes()) == 1 and nodes[0].depth == 0:
+            self._root = nodes[0]
+        self._has_looked = True
+        is_young = self._by_solver.work < self._tuning.youth
+        if (
+            self._solve is not None
+            and is_young
+            and np.count_nonzero(self._root.sides) > self._decided
+        ):
+            self.close()
+            self._by_solver = _History()
+
     def _advance(self) -> None:
         try:
             if self._solve is None:
-                self._solve = self._extensive.start(self._state.root())
+                self._solve = self._extensive.start(replace(self._root))
+                self._decided = np.count_nonzero(self._root.sides)
             else:
                 self._solve.advance(min(self._credit, 0.05))
         finally:
@@ -92,11 +117,11 @@ class Rival:
 
     def _part(self) -> float:
         """By the two gaps after equal work, or the leader would keep its lead for its share."""
-        work = min(self._by_tree.work, self._by_solver.work)
+        tuning, work = self._tuning, min(self._by_tree.work, self._by_solver.work)
         tree, solver = self._by_tree.bound_after(work), self._by_solver.bound_after(work)
-        latest = self._by_solver.bound_after(math.inf), self._by_tree.bound_after(math.inf)
-        if solver <= tree or latest[0] <= latest[1]:
-            return self._tuning.behind
+        tree_now, solver_now = (h.bound_after(math.inf) for h in (self._by_tree, self._by_solver))
         value = self._state.incumbent.value
-        is_far_ahead = value - solver < (value - tree) / 4
-        return self._tuning.far_ahead if is_far_ahead else self._tuning.ahead
+        if solver_now > tree_now:
+            return tuning.far_ahead if value - solver < (value - tree) / 4 else tuning.ahead
+        is_young = self._by_solver.work < tuning.youth
+        return tuning.level if solver > tree or is_young else tuning.behind

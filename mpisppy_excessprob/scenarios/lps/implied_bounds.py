@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import Bools, Floats, Ints, totals
-from ..base.scenario import Program
+from ...base.arrays import Bools, Floats, totals
+from ...base.scenario import Program
 
 
 class Sides:
@@ -31,6 +31,15 @@ class Sides:
         """The entries as the matrix has them."""
         return slice(len(self.rows) // 2)
 
+    def has_transfers(self, size: int) -> bool:
+        """Whether some recourse column has both a 1 and a -1."""
+        return self._last_transfer >= size
+
+    @cached_property
+    def _last_transfer(self) -> int:
+        columns, values = self.columns[self.own], self.values[self.own]
+        return int(np.intersect1d(columns[values == 1], columns[values == -1]).max(initial=-1))
+
     @staticmethod
     def limits(program: Program) -> Floats:
         return np.concatenate([program.row_upper, -program.row_lower])
@@ -46,14 +55,14 @@ class Sides:
         return -np.roll(self.least(lower, upper), self.count)
 
 
-def implied_upper(program: Program, sides: Sides, size: int, needed: Ints) -> Floats:
-    """Bounds for the `needed` recourse columns, whose lower bounds are 0."""
+def implied_upper(program: Program, sides: Sides, size: int) -> Floats:
+    """Bounds for the recourse columns whose lower bounds are 0."""
     lower, limits = program.lower, Sides.limits(program)
     with np.errstate(invalid="ignore"):
         upper = _from_rows(sides, limits, lower, program.upper)
-        bounds = np.minimum(upper, _from_needs(program, sides, limits, upper))[needed]
-        if np.isinf(bounds).any() or _has_flows(program, sides, size):
-            bounds = np.minimum(bounds, _from_flows(program, sides, size, upper)[needed])
+        bounds = np.minimum(upper, _from_needs(program, sides, limits, upper))
+        if sides.has_transfers(size):
+            bounds = np.minimum(bounds, _from_flows(program, sides, size, upper))
     return bounds.clip(0)
 
 
@@ -74,11 +83,6 @@ def _from_needs(program: Program, sides: Sides, limits: Floats, upper: Floats) -
     np.maximum.at(needs, sides.columns[helps], shortfall[helps] / -sides.values[helps])
     needs = np.where(program.integer, np.ceil(needs), needs)
     return np.where((program.cost >= 0) & (program.lower == 0), needs, np.inf)
-
-
-def _has_flows(program: Program, sides: Sides, size: int) -> bool:
-    is_balance = (program.row_lower == program.row_upper)[sides.rows[sides.own]]
-    return bool((is_balance & (sides.values[sides.own] == -1)).any())
 
 
 def _from_flows(program: Program, sides: Sides, size: int, upper: Floats) -> Floats:

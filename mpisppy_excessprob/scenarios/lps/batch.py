@@ -1,0 +1,76 @@
+"""The LPs of several scenarios with one matrix, at one first stage, and their cuts."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ...base.arrays import Floats, Ints
+from ...base.scenario import Program
+from ...solvers import Outcome, Solution
+from .gates import Gated
+
+# A twin that was left out would lower the cost if its reduced cost were below this.
+_DUAL_FEASIBILITY = -1e-9
+
+
+class Lp(NamedTuple):
+    scenario: int
+    program: Program
+    gated: Gated | None
+
+
+class Batch:
+    """`costs` are NaN until solved, and infinite for an infeasible LP. `values` are by place."""
+
+    def __init__(self, lps: list[Lp], x: Floats, transposed: sparse.csr_array) -> None:
+        self.lps, self.x, self._transposed = lps, x, transposed
+        self.layout = None if lps[0].gated is None else lps[0].gated.layout
+        self.openings = x if self.layout is None else self.layout.openings(x)
+        self.costs = np.full(len(lps), np.nan)
+        self.values: dict[int, Floats] = {}
+        # The cuts' values at x: the cost, or the violation of an infeasible LP; -inf for no cut.
+        self.heights = np.full(len(lps), -np.inf)
+        self.duals = np.zeros((transposed.shape[1], len(lps)))
+
+    def note(self, place: int, solution: Solution) -> None:
+        self.values.pop(place, None)
+        if solution.outcome is Outcome.OPTIMAL:
+            self.costs[place] = self.heights[place] = solution.objective
+            self.duals[:, place] = solution.duals
+        else:
+            self.costs[place] = np.inf if solution.outcome is Outcome.INFEASIBLE else -np.inf
+            self.heights[place] = -np.inf
+
+    def needing_twins(self) -> Ints:
+        """Of LPs that were solved without their twins."""
+        layout = self.layout
+        assert layout is not None
+        twins = slice(len(layout.columns) - len(layout.twinned), None)
+        is_open = self._caps()[twins] * self.openings[layout.gates[twins], None] > 0
+        pays = is_open & (self._reduced_costs()[layout.columns[twins]] < _DUAL_FEASIBILITY)
+        return np.flatnonzero(pays.any(axis=0) | (self.costs == np.inf))
+
+    def slopes(self) -> Floats:
+        """A row for each LP."""
+        size, layout, reduced_costs = len(self.x), self.layout, self._reduced_costs()
+        if layout is None:
+            return reduced_costs[:size].T
+        caps = self._caps()
+        most = np.array([lp.gated.overflow_costs for lp in self.lps if lp.gated]).T
+        # In the violation of an infeasible LP, overflow is free.
+        most = np.where((self.costs == np.inf) & (most < np.inf), 0.0, most)
+        if layout.lift(self.duals, reduced_costs, caps, most, self.openings):
+            reduced_costs = self._reduced_costs()
+        return (reduced_costs[:size] + layout.slopes(reduced_costs, caps, self.openings)).T
+
+    def _caps(self) -> Floats:
+        return np.array([lp.gated.caps for lp in self.lps if lp.gated]).T
+
+    def _reduced_costs(self) -> Floats:
+        costs = [lp.program.cost for lp in self.lps]
+        is_shared = all(cost is costs[0] for cost in costs)
+        matrix = costs[0][:, None] if is_shared else np.array(costs).T
+        if (is_infeasible := self.costs == np.inf).any():
+            matrix = matrix * ~is_infeasible
+        return matrix - self._transposed @ self.duals

@@ -1,0 +1,203 @@
+"""One rank's recourse LPs, each solved in the way that its structure makes quickest."""
+
+import itertools
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+from scipy import sparse
+
+from ...base.arrays import Floats, Ints
+from ...base.cache import Cache
+from ...base.scenario import Program
+from ...base.stop import Stopped
+from ...solvers import Model, Outcome, Request, Solver
+from ..loaded import CACHED_NONZEROS, MODEL_OVERHEAD, Loaded, RecourseRows
+from ..problem import Problem
+from . import bunching
+from .batch import Batch, Lp
+from .elastic import Elastic
+from .gate_finder import GateFinder
+from .open_columns import OpenColumns
+
+# Up to this size in all, each scenario keeps a model of its own, and with it its last basis.
+_OWN_MODELS_NONZEROS = 1_500_000
+_CACHED_COLUMNS, _BATCH_ENTRIES = 16_000_000, 200_000
+_LEAST_INFEASIBILITY = 1e-7
+# A model of the open columns alone pays for this many LPs, or where it is this much smaller.
+_FEWEST_FOR_OPEN_COLUMNS, _LARGEST_OPEN_PART = 4, 0.7
+# Bunching pauses for so many batches after a few bases in a row have solved no other LP.
+_FUTILE_BASES, _BUNCHING_PAUSE = 6, 20
+_DUALS, _DUALS_AND_VALUES = Request(wants_values=False, wants_duals=True), Request(wants_duals=True)
+
+
+class Relaxations:
+    def __init__(self, programs: dict[int, Program], problem: Problem, solver: Solver) -> None:
+        self._programs, self._names, self._solver = programs, problem.names, solver
+        self._size = problem.first.size
+        self._rows, self._gates = RecourseRows(self._size), GateFinder(problem.first, solver.meter)
+        total = sum(program.matrix.nnz + MODEL_OVERHEAD for program in programs.values())
+        self._has_own_models = total <= _OWN_MODELS_NONZEROS
+        self._lps: Cache[int, Lp] = Cache(_CACHED_COLUMNS)
+        self._models: Cache[int, Loaded] = Cache(CACHED_NONZEROS)
+        self._transposed: Cache[int, tuple[Program, sparse.csr_array]] = Cache(CACHED_NONZEROS)
+        self._elastic: Cache[int, tuple[Program, Elastic]] = Cache(CACHED_NONZEROS // 4)
+        self._open: Cache[tuple[int, bytes], OpenColumns] = Cache(8)
+        self._last: Model | None = None
+        self._solved_without_twins = self._needed_twins = self._bunching_pause = 0
+
+    def solve(self, scenarios: Ints, x: Floats, wants_values: bool) -> Iterator[Batch]:
+        """After a stop, the last batch may be unfinished, and later ones are missing."""
+        with suppress(Stopped):
+            for lps in self._alike(scenarios):
+                batch = Batch(lps, x, self._transposed_of(lps[0].program))
+                try:
+                    self._solve(batch, _DUALS_AND_VALUES if wants_values else _DUALS)
+                except Stopped:
+                    # These may still have been waiting for their twins or their feasibility cuts.
+                    if batch.layout is None:
+                        yield batch
+                    return
+                self._solver.meter.count_arrays(
+                    5e4 + len(lps) * (3e3 + 20 * len(lps[0].program.cost))
+                )
+                yield batch
+
+    def _alike(self, scenarios: Ints) -> Iterator[list[Lp]]:
+        lps = map(self._lp, scenarios.tolist())
+        for _, run in itertools.groupby(lps, lambda lp: id(lp.program.matrix)):
+            yield from _in_batches(run)
+
+    def _lp(self, j: int) -> Lp:
+        if (lp := self._lps.get(j)) is None:
+            self._check()
+            program = self._rows.of(self._programs[j])
+            gated = self._gates.gated(program)
+            lp = Lp(j, program if gated is None else gated.program, gated)
+            self._lps.put(j, lp, 2 * len(program.cost) + 60)
+        return lp
+
+    def _solve(self, batch: Batch, request: Request) -> None:
+        places: Ints = np.arange(len(batch.lps))
+        if batch.layout is not None:
+            places = self._solve_open_columns(batch, request)
+        elif not request.wants_values:
+            places = self._solve_in_bunches(batch)
+        for place in places.tolist():
+            solution = self._whole_model(batch, place).solve(request)
+            batch.note(place, solution)
+            width = len(self._programs[batch.lps[place].scenario].cost)
+            if (values := solution.values) is not None and not values[width:].any():
+                batch.values[place] = values[:width]
+        for place in np.flatnonzero(batch.costs == np.inf).tolist():
+            self._cut_off(batch, place)
+
+    def _solve_open_columns(self, batch: Batch, request: Request) -> Ints:
+        """Returns the LPs that are left. Twins are seldom used, so they are first left out too."""
+        layout, lps, gated = batch.layout, batch.lps, batch.lps[0].gated
+        assert layout is not None and gated is not None
+        is_kept = batch.openings[layout.gates] > 0
+        spares_twins = (
+            len(layout.twinned) and 5 * self._needed_twins <= self._solved_without_twins + 100
+        )
+        if spares_twins:
+            is_kept[-len(layout.twinned) :] = False
+        key = id(layout), is_kept.tobytes()
+        if (smaller := self._open.get(key)) is None:
+            is_much_smaller = is_kept.mean() <= _LARGEST_OPEN_PART
+            if not is_much_smaller or len(lps) < _FEWEST_FOR_OPEN_COLUMNS:
+                return np.arange(len(lps))
+            self._open.put(key, smaller := OpenColumns(gated, is_kept, self._size, self._solver), 1)
+        for place, lp in enumerate(lps):
+            assert lp.gated is not None
+            self._check()
+            solution = smaller.at(
+                lp.gated, batch.x, batch.openings, self._names[lp.scenario]
+            ).solve(request)
+            batch.note(place, solution)
+            if solution.values is not None:
+                values, width = (
+                    np.zeros(len(lp.program.cost)),
+                    len(self._programs[lp.scenario].cost),
+                )
+                values[smaller.columns] = solution.values
+                if not values[width:].any():
+                    batch.values[place] = values[:width]
+        left = batch.needing_twins() if spares_twins else np.zeros(0, int)
+        self._solved_without_twins += len(lps)
+        self._needed_twins += len(left)
+        return left
+
+    def _solve_in_bunches(self, batch: Batch) -> Ints:
+        """Returns the LPs that are left."""
+        programs, futile = [lp.program for lp in batch.lps], 0
+        left: Ints = np.arange(len(programs))
+        if len(programs) < bunching.FEWEST_SCENARIOS or len(batch.duals) > bunching.MOST_ROWS:
+            return left
+        self._bunching_pause -= 1
+        if self._bunching_pause > 0 or not bunching.are_alike(programs):
+            return left
+        bunch = bunching.Bunch(programs)
+        while len(left) and futile < _FUTILE_BASES:
+            place, left, model = int(left[0]), left[1:], self._whole_model(batch, int(left[0]))
+            batch.note(place, solution := model.solve(_DUALS_AND_VALUES))
+            futile += 1
+            if solution.outcome is Outcome.OPTIMAL and (basis := model.basis()) is not None:
+                assert solution.values is not None and solution.duals is not None
+                found = basis, solution.values, solution.duals
+                fits, costs = bunch.solved_by(*found, place, left, self._size)
+                self._solver.meter.count_arrays(2e5 + 20 * len(left) * len(basis))
+                batch.costs[left[fits]] = batch.heights[left[fits]] = costs[fits]
+                batch.duals[:, left[fits]] = solution.duals[:, None]
+                left, futile = left[~fits], futile * (not fits.any())
+        if 2 * len(left) > len(programs):
+            self._bunching_pause = _BUNCHING_PAUSE
+        return left
+
+    def _whole_model(self, batch: Batch, place: int) -> Model:
+        self._check()
+        j, program, _ = lp = batch.lps[place]
+        key = j if self._has_own_models else id(program.matrix)
+        if (loaded := self._models.get(key)) is None:
+            loaded = Loaded(program, self._size, False, self._solver)
+            self._models.put(key, loaded, program.matrix.nnz + MODEL_OVERHEAD)
+            if self._last is not None:
+                loaded.model.start_from(self._last)
+        self._last = _with_gates(loaded.at(program, batch.x, self._names[j]), lp, batch)
+        return self._last
+
+    def _cut_off(self, batch: Batch, place: int) -> None:
+        j, program, _ = lp = batch.lps[place]
+        if (known := self._elastic.get(id(program.matrix))) is None:
+            known = program, Elastic(program, self._size, self._solver)
+            self._elastic.put(id(program.matrix), known, program.matrix.nnz + MODEL_OVERHEAD)
+        solution = _with_gates(known[1].at(program, batch.x, self._names[j]), lp, batch).solve(
+            _DUALS
+        )
+        if solution.outcome is Outcome.INFEASIBLE:
+            batch.heights[place], batch.duals[:, place] = 1.0, 0.0
+        elif solution.bound > _LEAST_INFEASIBILITY:
+            batch.heights[place], batch.duals[:, place] = solution.bound, solution.duals
+
+    def _transposed_of(self, program: Program) -> sparse.csr_array:
+        if (known := self._transposed.get(id(program.matrix))) is None:
+            known = program, program.matrix.T.tocsr()
+            self._transposed.put(id(program.matrix), known, program.matrix.nnz + MODEL_OVERHEAD)
+        return known[1]
+
+    def _check(self) -> None:
+        if self._solver.stop.is_urgent():
+            raise Stopped
+
+
+def _in_batches(lps: Iterator[Lp]) -> Iterator[list[Lp]]:
+    for lp in lps:
+        yield [lp, *itertools.islice(lps, _BATCH_ENTRIES // (len(lp.program.cost) + 20))]
+
+
+def _with_gates(model: Model, lp: Lp, batch: Batch) -> Model:
+    if lp.gated is not None:
+        upper, columns = lp.gated.upper(batch.openings), lp.gated.layout.columns
+        changed = np.flatnonzero(upper != model.state.upper[columns])
+        model.set_bounds(columns[changed], np.zeros(len(changed)), upper[changed])
+    return model
