@@ -15,6 +15,7 @@ from ..risk.form import BEYOND, WITHIN, Form
 from ..scenarios.evaluator import Point
 from ..scenarios.joint import JointModel
 from ..scenarios.local import LocalScenarios
+from ..scenarios.tables.soft import SoftTable
 from ..search.candidates import Candidates
 from ..search.node import Node
 from ..search.protocols import Relaxation
@@ -91,6 +92,8 @@ class Polisher:
 
     def _restricted(self, at: Floats | None) -> Sequence[Program] | None:
         """The scenarios with the integer recourse that is best at a point, or else last priced."""
+        if at is not None and isinstance(table := self._evaluator.table, SoftTable):
+            return table.restricted(at)
         effort = self._candidates.effort
         programs = self._evaluator.ranks.each(LocalScenarios.restricted, None, at, effort)
         return None if any(program is None for program in programs) else programs

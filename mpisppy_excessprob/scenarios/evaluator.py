@@ -17,8 +17,7 @@ from .local import LocalScenarios, RelaxedBatch
 from .problem import Problem
 from .ranks import Ranks
 from .recourse import Effort, Solved
-from .recourse_table import RecourseTable
-from .tabulating import tabulate
+from .tables.gather import Table, tabulate
 
 # How far a scenario has been taken at a point. Each stage after SOLVED is one more try of its MIP.
 CUT, LP, SOLVED, FINAL = 0, 1, 2, 100
@@ -80,7 +79,7 @@ class Evaluator:
         self.feasibility = FeasibilityPool(problem.first)
         self.records: Cache[bytes, Record] = Cache(_REMEMBERED_NUMBERS)
         # Where there is one, it answers in place of the solvers.
-        self.table: RecourseTable | None = None
+        self.table: Table | None = None
         self._has_looked_for_table = False
         # How much each scenario's bound has lately risen from its LP, and from its MIP.
         self._rises = np.zeros((2, problem.count))

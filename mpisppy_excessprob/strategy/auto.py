@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from ..bounds.boxes.bound import BoxBound
+from ..base.arrays import Floats
+from ..bounds.boxes.breakpoints import BreakpointBound
+from ..bounds.boxes.secants import SecantBound
 from ..bounds.cuts.bound import CutBound
 from ..bounds.cuts.indicators import Indicators, ProbingTuning
 from ..bounds.cuts.rounds import Rounds, RoundTuning
@@ -20,6 +22,8 @@ from ..heuristics.sub_mip import SubMip, SubMipTuning
 from ..heuristics.swapping import Swapping
 from ..master.cutting import Cutter
 from ..master.pseudocosts import Pseudocosts
+from ..scenarios.tables.hard import HardTable
+from ..scenarios.tables.soft import SoftTable
 from ..search.node import Node
 from ..search.protocols import BranchingRule, Companion, Heuristic, Relaxation, Stage, Strategy
 from .finishing import Finishing
@@ -67,10 +71,15 @@ class _Auto:
         self._evaluator.add_plain_cuts()
         self._evaluator.look_for_table()
         single = Stage([SinglePointBound(self._candidates)])
-        if self._has_boxes():
-            assert self._evaluator.table is not None
-            boxes = BoxBound(self._candidates, self._evaluator.table, self._supplies.own_solver)
+        table, solver = self._evaluator.table, self._supplies.own_solver
+        if isinstance(table, HardTable) and self._has_cheapest(table.first_cost):
+            boxes = BreakpointBound(self._candidates, table, solver)
             return self._enumerating([single, Stage([boxes], rules=[Suggested()])])
+        if isinstance(table, SoftTable) and np.isfinite(first.box).all() and not first.is_discrete:
+            polisher = self._finishing.polisher
+            polishing = [] if polisher is None else [self._rationed(polisher.run, POLISHING)]
+            secants = SecantBound(self._candidates, table, solver)
+            return self._enumerating([single, Stage([secants], polishing, [Suggested()])])
         most = max(FEWEST_POINTS, min(ROOT_POINTS, ROOT_ENTRIES // max(count, first.size)))
         most = max(most, min(2048, 8 * ROOT_ENTRIES // count))
         if list_points(first, self._supplies.state.root(), Relaxation(), most) is not None:
@@ -172,10 +181,8 @@ class _Auto:
         unseen = self._incumbent.value - goal.bound(self._evaluator.cuts.at(best.x))
         return unseen <= self._incumbent.gap(node) / 2
 
-    def _has_boxes(self) -> bool:
-        if (table := self._evaluator.table) is None:
-            return False
-        lower, upper, cost = self._first.program.lower, self._first.program.upper, table.first_cost
+    def _has_cheapest(self, cost: Floats) -> bool:
+        lower, upper = self._first.program.lower, self._first.program.upper
         return bool(np.isfinite(np.where(cost > 0, lower, np.where(cost < 0, upper, 0))).all())
 
     def _points(self, most: int) -> PointBound:

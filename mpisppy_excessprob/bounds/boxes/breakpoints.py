@@ -1,22 +1,22 @@
-"""The bound for tabulated recourse: the best that any position in the node's box allows.
+"""The bound for a hard table: the best that any position in the node's box allows.
 
 It branches on tenders at the values where a recourse becomes feasible, after Ahmed, Tawarmalani
 and Sahinidis (2004), so it ends finitely although x is continuous.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from ...base.arrays import Floats, Ints
 from ...base.noise import INTEGRALITY
-from ...scenarios.recourse_table import SLACK, RecourseTable
+from ...scenarios.tables.blocks import SLACK
+from ...scenarios.tables.hard import HardTable
 from ...search.candidates import Candidates
 from ...search.node import DirectionSplit, Node
 from ...search.protocols import Relaxation
-from ...solvers import Model, Outcome, Solver
-from ...solvers.linear import relaxation
+from ...solvers import Solver
+from .first_stage_lp import FirstStageLp
 
 # A split lies this far before a breakpoint, so that the near side excludes it and nothing is lost.
 _CLEARANCE = 4 * SLACK
@@ -24,16 +24,12 @@ _CLEARANCE = 4 * SLACK
 _REACHED = 2e-7
 
 
-class BoxBound:
-    def __init__(self, candidates: Candidates, table: RecourseTable, solver: Solver) -> None:
+class BreakpointBound:
+    def __init__(self, candidates: Candidates, table: HardTable, solver: Solver) -> None:
         self._candidates, self._table = candidates, table
         self._first, self._meter = candidates.evaluator.problem.first, solver.meter
-        first = self._first.within(*self._first.box)
-        program = replace(relaxation(first), cost=table.first_cost)
-        self._model = Model(solver, program, "the first stage", "master")
-        self._columns = np.arange(self._first.size, dtype=np.int32)
-        self._rows = self._first.tender_rows.astype(np.int32)
-        self._integer = np.concatenate([first.integer, np.zeros(len(self._rows), bool)])
+        self._lp = FirstStageLp(self._first, table.first_cost, solver)
+        self._integer = np.r_[self._first.program.integer, np.zeros(len(self._first.tenders), bool)]
         self._masses = candidates.incumbent.goal.probabilities[table.scenario_of] + 1e-12
 
     def bound(self, node: Node, known: Relaxation) -> Relaxation | None:
@@ -43,7 +39,7 @@ class BoxBound:
 
     def _bound(self, node: Node) -> DirectionSplit | None:
         incumbent, table = self._candidates.incumbent, self._table
-        x = self._cheapest_x(node.lower, node.upper)
+        x = self._lp.cheapest(node.lower, node.upper)
         if x is None:
             node.raise_bound(math.inf)
             return None
@@ -71,13 +67,6 @@ class BoxBound:
         )
         return split if is_proper else None
 
-    def _cheapest_x(self, lower: Floats, upper: Floats) -> Floats | None:
-        size = self._first.size
-        self._model.set_bounds(self._columns, lower[:size], upper[:size])
-        self._model.set_row_bounds(self._rows, lower[size:], upper[size:])
-        solution = self._model.solve()
-        return solution.values if solution.outcome is Outcome.OPTIMAL else None
-
     def _try_to_allow(self, entries: Ints, x: Floats) -> None:
         """Try the cheapest first stage with the integers of x that allows these recourses."""
         table, first = self._table, self._first
@@ -88,7 +77,7 @@ class BoxBound:
         lower[rows] = np.maximum(lower[rows], table.least[:, entries].max(axis=1))
         upper[rows] = np.minimum(upper[rows], table.most[:, entries].min(axis=1))
         if (lower <= upper + SLACK).all():
-            exact = self._cheapest_x(np.minimum(lower, upper), upper)
+            exact = self._lp.cheapest(np.minimum(lower, upper), upper)
             self._candidates.try_vertex(x if exact is None else exact)
 
     def _split(self, position: Floats, entries: Ints, losses: Floats) -> DirectionSplit:

@@ -1,0 +1,1 @@
+"""Recourse that splits into small integer blocks, listed once and then solved by look-up."""
