@@ -14,7 +14,9 @@ test: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -q -n 2
+	$(BIN)/lint-imports --no-cache
+	$(BIN)/python -m compileall -q mpisppy_excessprob
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 test-slow: .venv/installed
 	$(BIN)/pytest -q -n 2 -m slow

@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Any
 from .base.startup import import_scipy_lightly
 
 if TYPE_CHECKING:
-    from .api import PyomoModel, SmpsModel, evaluate, frontier, solve
+    from .api import evaluate, frontier, solve
     from .base.errors import InputError
     from .base.result_json import read_result
     from .base.results import Frontier, FrontierPoint, Result
     from .cylinders.stock.extension import ExcessProbabilityExtension
     from .cylinders.wheel.dicts import excess_hub, excess_lagrangian_spoke
     from .inputs.indicator import add_excess_probability, excess_scenario_creator
+    from .inputs.models import PyomoModel, SmpsModel
 
 __all__ = [
     "ExcessProbabilityExtension",
@@ -37,7 +38,8 @@ __all__ = [
 ]
 
 _HOMES = {
-    "api": ("PyomoModel", "SmpsModel", "evaluate", "frontier", "solve"),
+    "api": ("evaluate", "frontier", "solve"),
+    "inputs.models": ("PyomoModel", "SmpsModel"),
     "cylinders.wheel.dicts": ("excess_hub", "excess_lagrangian_spoke"),
     "cylinders.stock.extension": ("ExcessProbabilityExtension",),
     "base.errors": ("InputError",),

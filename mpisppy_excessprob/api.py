@@ -1,45 +1,20 @@
 """`solve`, `frontier` and `evaluate` for Python. Under mpiexec every rank makes the same call."""
 
-import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import closing
-from dataclasses import dataclass
 from typing import Any, cast
 
 from mpisppy import MPI
 
 from .base.collective import collectively
-from .base.errors import InputError
 from .base.options import Command, Options
 from .base.results import Frontier, Result
 from .base.stop import Stop
-from .inputs.pyomo_source import PyomoSource
-from .inputs.smps import read_smps
-from .inputs.smps_source import SmpsSource
-from .inputs.source import Source, own_share
+from .inputs.models import PyomoModel, SmpsModel, source_of
+from .inputs.source import own_share
 from .tasks.building import BUILDING, build, unfinished
 from .tasks.job import check_request, run_job, stopped_early
 from .tasks.session import Session
-
-
-@dataclass(frozen=True)
-class PyomoModel:
-    """A risk-neutral mpi-sppy model. `scenario_names_creator` serves only fresh scenarios."""
-
-    scenario_creator: Callable[..., Any]
-    scenario_names: Sequence[str]
-    scenario_creator_kwargs: Mapping[str, Any] | None = None
-    scenario_names_creator: Callable[..., Sequence[str]] | None = None
-
-
-@dataclass(frozen=True)
-class SmpsModel:
-    """A folder of SMPS files, or a sample of `sample` scenarios from its distribution."""
-
-    path: str | os.PathLike[str]
-    sample: int | None = None
-    seed: int = 1134
-    rescale_probabilities: bool = False
 
 
 def solve(model: PyomoModel | SmpsModel, *, comm: Any = None, **options: Any) -> Result:
@@ -55,27 +30,6 @@ def frontier(model: PyomoModel | SmpsModel, *, comm: Any = None, **options: Any)
 def evaluate(model: PyomoModel | SmpsModel, *, comm: Any = None, **options: Any) -> Result:
     """Solve each recourse at `first_stage`, a mapping from names to values or a file's path."""
     return cast(Result, _run("evaluate", model, comm, options))
-
-
-def source_of(model: PyomoModel | SmpsModel) -> Source:
-    if isinstance(model, SmpsModel):
-        rescale = model.rescale_probabilities
-        return SmpsSource(
-            read_smps(model.path, sample=model.sample, seed=model.seed, rescale=rescale)
-        )
-    if isinstance(model, PyomoModel):
-        if isinstance(model.scenario_names, str) or not isinstance(model.scenario_names, Iterable):
-            raise InputError(f"scenario_names must list the names, not be {model.scenario_names!r}")
-        return PyomoSource(
-            model.scenario_creator,
-            model.scenario_names,
-            model.scenario_creator_kwargs,
-            model.scenario_names_creator,
-        )
-    raise InputError(
-        "the model must be PyomoModel(scenario_creator, scenario_names) or SmpsModel(path), "
-        f"not {type(model).__name__}"
-    )
 
 
 def _run(

@@ -3,18 +3,19 @@
 import functools
 import itertools
 import math
+from dataclasses import replace
 
 import gurobipy
 import numpy as np
+import pytest
 from gurobipy import GRB
 from scipy import sparse
 
 from mpisppy_excessprob.base.options import Options
 from mpisppy_excessprob.base.scenario import Program, Scenario
 from mpisppy_excessprob.base.stop import Stop
-from mpisppy_excessprob.bounds.single_point import SinglePointBound
 from mpisppy_excessprob.risk.ties import tie_margin
-from mpisppy_excessprob.search.protocols import Stage
+from mpisppy_excessprob.scenarios.tables import gather
 from mpisppy_excessprob.strategy import auto
 from mpisppy_excessprob.tasks.session import Session
 
@@ -203,8 +204,13 @@ _ROW_SIDES = ("row_lower", "row_upper")
 
 
 def with_master(supplies):
-    """The default strategy as a large model gets it: no listing, and no rival."""
-    return auto._Auto(supplies)._with_master(Stage([SinglePointBound(supplies.candidates)]))
+    """The default strategy as a large model gets it: no table, no list at the root, no rival."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("ROOT_POINTS", "ROOT_ENTRIES", "FEWEST_POINTS"):
+            patch.setattr(auto, name, 0)
+        patch.setattr(auto, "NODE_ENTRIES", 12)
+        patch.setattr(gather, "_MOST_DIRECTIONS", 0)
+        return replace(auto.auto(supplies), companions=[])
 
 
 def session_for(scenarios, command="solve", strategy=None, **options):

@@ -5,6 +5,7 @@ import sys
 
 import pytest
 from commands import BIN, finish, start
+from marks import slow
 from shared_data import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -16,6 +17,7 @@ def succeed(words, folder):
     return done.output
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
 def test_commands_and_their_output(page, tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
@@ -37,7 +39,7 @@ def test_make_demo(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "ranks"), [("wrapped_creator", 1), ("wheel", 2), ("extension", 3)]
+    ("name", "ranks"), [("wrapped_creator", 1), slow("wheel", 2), slow("extension", 3)]
 )
 def test_examples(name, ranks, tmp_path):
     launch = [BIN / "mpiexec", "-n", str(ranks), sys.executable, ROOT / "examples" / f"{name}.py"]
@@ -56,6 +58,7 @@ def test_links(page):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
+@pytest.mark.slow
 def test_benchmark_on_our_own_examples(tmp_path):
     script = ROOT / "benchmarks" / "run.py"
     output = succeed([sys.executable, script, "--only", "farmer_3", "--ph-seconds", "0"], tmp_path)

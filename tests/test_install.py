@@ -11,6 +11,7 @@ from commands import FARMER_OPTIMUM, FARMER_RISK, finish, run, start
 from shared_data import ROOT
 
 
+@pytest.mark.slow
 def test_wheel_and_git_url(tmp_path):
     source, scripts = tmp_path / "source", tmp_path / "venv" / "bin"
     shutil.copytree(ROOT / "mpisppy_excessprob", source / "mpisppy_excessprob")

@@ -5,7 +5,7 @@ from shared_data import SMPS, needs_shared, reference
 
 from mpisppy_excessprob import SmpsModel, frontier, solve
 
-pytestmark = needs_shared
+pytestmark = [needs_shared, pytest.mark.slow]
 
 
 def case(kind, name):

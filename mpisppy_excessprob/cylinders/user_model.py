@@ -10,11 +10,11 @@ from typing import Any
 from mpisppy import MPI
 from mpisppy.generic.parsing import name_lists
 
-from ..api import SmpsModel, source_of
 from ..base.errors import InputError
 from ..base.memory import PYOMO_SCENARIO_BYTES, SCENARIO_BYTES, require_memory
 from ..inputs.folder_source import FolderSource
 from ..inputs.known_parts import VARIABLE_PROBABILITIES
+from ..inputs.models import SmpsModel, source_of
 from ..inputs.pyomo_source import PyomoSource
 from ..inputs.pysp import PyspSource
 from ..inputs.scenario_files import ScenarioFolder

@@ -62,7 +62,9 @@ class Candidates:
             self._vertices.add(record.x.tobytes())
 
     def is_vertex(self, point: Point) -> bool:
-        return point.x.tobytes() in self._vertices
+        """Whether the plan cannot owe its costs to a MIP solver's tolerances."""
+        is_lp = not self.evaluator.problem.has_integer_recourse
+        return is_lp or point.x.tobytes() in self._vertices
 
     def try_solutions(self, x: Floats, solutions: list[Floats]) -> None:
         """Try x with a recourse for each scenario, which makes it a plan without solving a MIP."""

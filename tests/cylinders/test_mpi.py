@@ -1,5 +1,6 @@
 """Real mpiexec jobs."""
 
+import os
 import signal
 import subprocess
 import sys
@@ -10,6 +11,7 @@ import plant
 import pytest
 from commands import (
     BIN,
+    CLINIC,
     EPS,
     FARMER_OPTIMUM,
     FARMER_RISK,
@@ -21,6 +23,7 @@ from commands import (
     start,
     wait_for,
 )
+from marks import slow
 from shared_data import ROOT
 
 from mpisppy_excessprob import PyomoModel, frontier, solve
@@ -28,8 +31,9 @@ from mpisppy_excessprob import PyomoModel, frontier, solve
 PLANT_7 = f"{PLANT} --num-scens 7 --excess-threshold 48"
 PLANT_RISK = f"{PLANT_7} --excess-weight 20"
 MODEL = PyomoModel(plant.scenario_creator, plant.scenario_names_creator(7))
-# Long enough to be caught in the middle, on any machine.
-LONG = f"solve {EPS} --num-scens 40 --excess-weight 200 --excess-method lagrangian"
+# No solver proves its recourse within days.
+ENDLESS = f"solve {CLINIC} --with hard --excess-threshold 30 --excess-weight 8"
+HOLD = os.pathsep.join([str(ROOT / "tests" / "slurm" / "hold"), str(ROOT)])
 
 
 @pytest.fixture(scope="module")
@@ -42,10 +46,6 @@ def check(done, optimum):
     assert done.result["status"] == "optimal"
     assert done.result["objective"] == pytest.approx(optimum, rel=1e-4)
     assert done.result["bound"] <= optimum + 1e-6
-
-
-def slow(*values):
-    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 @pytest.mark.slow
@@ -77,6 +77,7 @@ def test_same_optimum_on_any_ranks(ranks, flags, optimum, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_spoke_s_bounds_close_nodes(optimum, tmp_path):
     done = run(f"solve {PLANT_RISK} --lagrangian --excess-method lagrangian", tmp_path, ranks=2)
     check(done, optimum)
@@ -127,7 +128,7 @@ def test_evaluate_with_fresh_scenarios(tmp_path):
     [
         slow(3, "--lagrangian --xhatshuffle --solver-name gurobi_persistent"),
         slow(2, "--fwph-hub --xhatshuffle"),
-        (2, "--subgradient-hub --xhatxbar"),
+        slow(2, "--subgradient-hub --xhatxbar"),
     ],
 )
 def test_stock_hubs(ranks, flags, tmp_path):
@@ -210,7 +211,7 @@ def has_incumbent(path):
     ],
 )
 def test_signal_stops_with_the_result_written(number, ranks, flags, tmp_path):
-    process = start(command(f"{LONG} {flags} --excess-checkpoint state", ranks), tmp_path)
+    process = start(command(f"{ENDLESS} {flags} --excess-checkpoint state", ranks), tmp_path)
     wait_for(lambda: has_incumbent(tmp_path / "state"), process)
     process.send_signal(number)
     done = finish(process, tmp_path)
@@ -221,16 +222,17 @@ def test_signal_stops_with_the_result_written(number, ranks, flags, tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("flags", ["--lagrangian", "--solver-name gurobi"])
 def test_time_limit(flags, tmp_path):
-    done = run(f"{LONG} {flags} --time-limit 4".replace("40", "200"), tmp_path, ranks=2)
+    done = run(f"{ENDLESS} {flags} --time-limit 4", tmp_path, ranks=2)
     assert done.result["status"] == "time_limit"
     assert done.code == (3 if done.result["objective"] is None else 0)
 
 
 @pytest.mark.slow
 def test_killed_run_resumes_on_other_ranks(tmp_path):
-    arguments = f"frontier {EPS} --num-scens 50 --excess-checkpoint state"
-    process = start(command(arguments, ranks=2), tmp_path)
-    wait_for(lambda: has_incumbent(tmp_path / "state"), process)
+    arguments = f"frontier {EPS} --num-scens 50 --excess-checkpoint state.checkpoint"
+    assert run(f"{arguments} --max-iterations 1", tmp_path).result["status"] == "node_limit"
+    process = start(command(arguments, ranks=2), tmp_path, {"PYTHONPATH": HOLD})
+    wait_for((tmp_path / "held").exists, process)
     kill(process)
     assert not (tmp_path / "result.json").exists()
     done = run(f"{arguments} --lagrangian", tmp_path, ranks=3)
@@ -248,9 +250,10 @@ def test_slurm_script_requeues_after_a_signal_and_not_after_the_end(tmp_path):
         (tmp_path / name).write_text(f"#!/bin/sh\n{body}\n")
         (tmp_path / name).chmod(0o755)
     env = {"PATH": f"{tmp_path}:{BIN}:/usr/bin:/bin", "SLURM_JOB_ID": "7", "SCENARIOS": "10"}
-    job = start(["bash", "examples/job.slurm"], tmp_path, env)
-    wait_for((tmp_path / "eps-frontier.checkpoint").exists, job)
+    job = start(["bash", "examples/job.slurm"], tmp_path, env | {"PYTHONPATH": HOLD})
+    wait_for((tmp_path / "held").exists, job)
     subprocess.run(["sh", "-c", "kill -USR1 $(cat step.pid)"], check=True)
+    (tmp_path / "release").touch()
     finish(job, tmp_path)
     done = finish(start(["bash", "examples/job.slurm"], tmp_path, env), tmp_path)
     assert (done.code, (tmp_path / "requeued").read_text()) == (0, "requeue 7\n")

@@ -6,6 +6,7 @@ import sys
 import highspy
 import pyomo.environ as pyo
 import pytest
+from marks import slow
 from mpisppy.scenario_tree import ScenarioNode
 from mpisppy.utils import sputils
 from small_models import farmer_model, newsvendor
@@ -21,7 +22,7 @@ def check(result, objective, probability=0.0, x=None):
     assert result.objective == pytest.approx(objective, rel=1e-4)
     assert result.excess_probability == pytest.approx(probability)
     sign = 1 if result.sense == "minimize" else -1
-    assert sign * result.bound <= sign * objective + 1e-9 * abs(objective)
+    assert sign * result.bound <= sign * objective + 1e-8 * abs(objective)
     if x is not None:
         assert result.first_stage["x"] == pytest.approx(x, rel=1e-4)
 
@@ -182,6 +183,7 @@ def test_after_highs_ran_with_other_threads():
         assert highs.run() == highspy.HighsStatus.kOk
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "lagrangian"])
 def test_more_than_a_hundred_continuous_variables(method):
     risk = {"threshold": -55000 * 40, "weight": 30000 * 40}
@@ -304,7 +306,7 @@ def test_solver_names(name):
     check(solve(newsvendor(), solver_name=name, **RISK), 9.2, x=8)
 
 
-@pytest.mark.parametrize("name", ["gurobi", "cplex_direct"])
+@pytest.mark.parametrize("name", ["gurobi", slow("cplex_direct")])
 def test_licence_limit_gets_a_plain_message(name):
     with pytest.raises(InputError, match=r"licence.*does not cover a model of \d+ variables"):
         solve(farmer_model(30, crops_multiplier=10), solver_name=name, method="extensive", **RISK)

@@ -1,10 +1,11 @@
-"""Every rung and rule against enumeration, on seeded random models."""
+"""Every strategy against enumeration, on seeded random models."""
 
 import itertools
 import math
 
 import numpy as np
 import pytest
+from marks import mostly_slow, slow
 from random_models import (
     FIRST_STAGES,
     RECOURSES,
@@ -20,7 +21,7 @@ from mpisppy_excessprob.strategy import extensive, finishing, paper
 from mpisppy_excessprob.tasks.frontier import frontier
 from mpisppy_excessprob.tasks.solve import solve
 
-LADDERS = {
+STRATEGIES = {
     "auto": None,
     "lagrangian": paper.paper,
     "extensive": extensive.extensive,
@@ -64,11 +65,11 @@ def check_reported_point(scenarios, truth, mean, probability, first_stage):
     assert probability == pytest.approx(truth.p @ risky, abs=1e-9)
 
 
-def check_solve(seed, first_stage, recourse, ladder, most_nodes=6, **options):
+def check_solve(seed, first_stage, recourse, strategy, most_nodes=6, **options):
     scenarios = random_scenarios(seed, first_stage, recourse)
     truth, objective = Truth(scenarios, seed=seed), objective_of(seed)
     options = {"threshold": truth.threshold, "rel_gap": 1e-5, **objective, **options}
-    session = session_for(scenarios, strategy=LADDERS[ladder], **options)
+    session = session_for(scenarios, strategy=STRATEGIES[strategy], **options)
     nodes = record_nodes(session)
     result = solve(session)
     optimum = truth.optimum(**objective)
@@ -97,10 +98,10 @@ def check_solve(seed, first_stage, recourse, ladder, most_nodes=6, **options):
         assert bound * objective.get("mean_weight", 1) <= best + 1e-5
 
 
-def check_frontier(seed, first_stage, recourse, ladder, count=4):
+def check_frontier(seed, first_stage, recourse, strategy, count=4):
     scenarios = random_scenarios(seed, first_stage, recourse, count)
     truth = Truth(scenarios, seed=seed)
-    options = {"threshold": truth.threshold, "rel_gap": 1e-7, "strategy": LADDERS[ladder]}
+    options = {"threshold": truth.threshold, "rel_gap": 1e-7, "strategy": STRATEGIES[strategy]}
     complete = frontier(session_for(scenarios, "frontier", **options))
     pairs = truth.efficient_pairs()
     assert complete.status == ("optimal" if pairs else "infeasible"), complete.message
@@ -126,29 +127,33 @@ def check_frontier(seed, first_stage, recourse, ladder, count=4):
     return complete
 
 
-@pytest.mark.parametrize("ladder", LADDERS)
-@pytest.mark.parametrize(("first_stage", "recourse"), KINDS)
-def test_optimum_and_node_bounds(first_stage, recourse, ladder):
-    first_seed = 10 * list(LADDERS).index(ladder) + 100 * KINDS.index((first_stage, recourse))
+def sweep(kinds, variants, quick_every):
+    """Each kind of model with each variant. Most of these wait for `make test-slow`."""
+    cases = [(*kind, variant) for kind in kinds for variant in variants]
+    return mostly_slow(cases, quick_every)
+
+
+@pytest.mark.parametrize(("first_stage", "recourse", "strategy"), sweep(KINDS, STRATEGIES, 3))
+def test_optimum_and_node_bounds(first_stage, recourse, strategy):
+    first_seed = 10 * list(STRATEGIES).index(strategy) + 100 * KINDS.index((first_stage, recourse))
     for seed in range(first_seed, first_seed + 3):
-        check_solve(seed, first_stage, recourse, ladder, most_nodes=30)
+        check_solve(seed, first_stage, recourse, strategy, most_nodes=30)
 
 
-@pytest.mark.parametrize("solver", ["gurobi", "cplex_direct"])
-@pytest.mark.parametrize("ladder", ["lagrangian", "cuts", "extensive"])
-def test_other_solvers(solver, ladder):
+@pytest.mark.parametrize("solver", ["gurobi", slow("cplex_direct")])
+@pytest.mark.parametrize("strategy", ["lagrangian", "cuts", "extensive"])
+def test_other_solvers(solver, strategy):
     for seed, (first_stage, recourse) in enumerate(KINDS[:: 1 if solver == "gurobi" else 4]):
-        check_solve(seed, first_stage, recourse, ladder, most_nodes=2, solver_name=solver)
+        check_solve(seed, first_stage, recourse, strategy, most_nodes=2, solver_name=solver)
 
 
-@pytest.mark.parametrize("size", [2, 3])
-@pytest.mark.parametrize(("first_stage", "recourse"), KINDS[::2])
+@pytest.mark.parametrize(("first_stage", "recourse", "size"), sweep(KINDS[::2], [2, 3], 7))
 def test_groups_of_scenarios(first_stage, recourse, size):
     for seed in range(3):
         check_solve(seed, first_stage, recourse, "lagrangian", scenarios_per_bundle=size)
 
 
-@pytest.mark.parametrize(("first_stage", "recourse"), KINDS)
+@pytest.mark.parametrize(("first_stage", "recourse"), mostly_slow(KINDS, 4))
 def test_root_dual_is_at_least_the_lp_bound(first_stage, recourse):
     for seed in range(3):
         scenarios = random_scenarios(seed, first_stage, recourse)
@@ -162,14 +167,13 @@ def test_root_dual_is_at_least_the_lp_bound(first_stage, recourse):
             )
 
 
-@pytest.mark.parametrize("ladder", ["auto", "lagrangian", "extensive", "cuts"])
-@pytest.mark.parametrize(("first_stage", "recourse"), KINDS[::2])
-def test_pure_risk_takes_the_best_mean_among_the_safest(first_stage, recourse, ladder):
+@pytest.mark.parametrize(("first_stage", "recourse", "strategy"), sweep(KINDS[::2], STRATEGIES, 5))
+def test_pure_risk_takes_the_best_mean_among_the_safest(first_stage, recourse, strategy):
     for seed in range(2):
         scenarios = random_scenarios(seed, first_stage, recourse)
         truth = Truth(scenarios, seed=seed)
         options = {"threshold": truth.threshold, "mean_weight": 0, "rel_gap": 1e-6}
-        result = solve(session_for(scenarios, strategy=LADDERS[ladder], **options))
+        result = solve(session_for(scenarios, strategy=STRATEGIES[strategy], **options))
         if pairs := truth.efficient_pairs():
             assert result.status == "optimal"
             assert (truth.sign * result.mean, result.excess_probability) == close(pairs[-1])
@@ -178,36 +182,36 @@ def test_pure_risk_takes_the_best_mean_among_the_safest(first_stage, recourse, l
             assert result.status == "infeasible"
 
 
-@pytest.mark.parametrize("ladder", ["auto", "lagrangian", "extensive", "cuts"])
-@pytest.mark.parametrize(("first_stage", "recourse"), KINDS[1::2])
-def test_frontier(first_stage, recourse, ladder):
+@pytest.mark.parametrize(("first_stage", "recourse", "strategy"), sweep(KINDS[1::2], STRATEGIES, 5))
+def test_frontier(first_stage, recourse, strategy):
     for seed in range(2):
-        check_frontier(seed, first_stage, recourse, ladder)
+        check_frontier(seed, first_stage, recourse, strategy)
 
 
 @pytest.mark.parametrize(
-    ("seed", "first_stage", "recourse", "ladder"),
+    ("seed", "first_stage", "recourse", "strategy"),
     [
         (0, "binary", "mixed", "auto"),
-        (66, "integer", "continuous", "lagrangian"),
+        slow(66, "integer", "continuous", "lagrangian"),
         (84, "integer", "continuous", "auto"),
         (16, "continuous", "continuous", "cuts"),
         (87, "continuous", "continuous", "extensive"),
-        (23, "mixed", "integer", "auto"),
+        slow(23, "mixed", "integer", "auto"),
     ],
 )
-def test_frontier_with_unsupported_points(seed, first_stage, recourse, ladder):
-    traced = check_frontier(seed, first_stage, recourse, ladder, count=6)
+def test_frontier_with_unsupported_points(seed, first_stage, recourse, strategy):
+    traced = check_frontier(seed, first_stage, recourse, strategy, count=6)
     assert not all(point.supported for point in traced.points)
 
 
-@pytest.mark.parametrize("ladder", ["auto", "lagrangian"])
-@pytest.mark.parametrize(("first_stage", "recourse"), KINDS)
-def test_models_too_large_for_one_rank(first_stage, recourse, ladder, monkeypatch):
+@pytest.mark.parametrize(
+    ("first_stage", "recourse", "strategy"), sweep(KINDS, ["cuts", "lagrangian"], 5)
+)
+def test_models_too_large_for_one_rank(first_stage, recourse, strategy, monkeypatch):
     """With no extensive form to fall back on, and none for polishing a continuous recourse."""
     monkeypatch.setattr(finishing, "MOST_EXTENSIVE_NONZEROS", 0)
     monkeypatch.setattr(
         finishing, "MOST_POLISHING_NONZEROS", 0 if recourse == "continuous" else math.inf
     )
     for seed in range(2):
-        check_solve(seed, first_stage, recourse, ladder)
+        check_solve(seed, first_stage, recourse, strategy)

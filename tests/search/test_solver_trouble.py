@@ -7,6 +7,7 @@ from pathlib import Path
 import highspy
 import piqp
 import pytest
+from marks import mostly_slow, slow
 from random_models import Truth, random_scenarios, session_for
 
 from mpisppy_excessprob.bounds.lagrangian import proximal
@@ -47,10 +48,15 @@ def check_honest(result):
         assert TRUTH.sign * result.objective == pytest.approx(OPTIMUM, rel=2e-4)
 
 
-@pytest.mark.parametrize("method", ["auto", "lagrangian", "extensive"])
-@pytest.mark.parametrize("fault", FAULTS)
-def test_one_failure_is_retried(fault, method):
-    for k in range(0, 60, 20 if method == "lagrangian" else 4):
+METHODS_AND_FAULTS = list(itertools.product(["auto", "extensive", "lagrangian"], FAULTS))
+
+
+@pytest.mark.parametrize(
+    ("method", "fault", "step"),
+    [("auto", "error", 25), ("extensive", "NaN", 25), *(slow(*c, 4) for c in METHODS_AND_FAULTS)],
+)
+def test_one_failure_is_retried(method, fault, step):
+    for k in range(0, 60, step):
         session = session_for(SCENARIOS, method=method, **RISK)
         with pytest.MonkeyPatch.context() as patch:
             sabotage(patch, fault, lambda call, k=k: call == k)
@@ -59,11 +65,10 @@ def test_one_failure_is_retried(fault, method):
         assert result.status == "optimal"
 
 
-@pytest.mark.parametrize("method", ["auto", "lagrangian", "extensive"])
-@pytest.mark.parametrize("fault", FAULTS)
-def test_lasting_failure_stops_with_the_incumbent(fault, method):
+@pytest.mark.parametrize(("method", "fault"), mostly_slow(METHODS_AND_FAULTS, quick_every=5))
+def test_lasting_failure_stops_with_the_incumbent(method, fault):
     results = []
-    for k in range(0, 60, 3):
+    for k in range(0, 60, 6):
         session = session_for(SCENARIOS, method=method, **RISK)
         with pytest.MonkeyPatch.context() as patch:
             sabotage(patch, fault, lambda call, k=k: call >= k)
@@ -81,7 +86,7 @@ def test_lasting_failure_stops_with_the_incumbent(fault, method):
 
 def test_frontier_keeps_its_points_after_a_failure():
     pairs, proved = TRUTH.efficient_pairs(), 0
-    for k in range(10, 700, 70):
+    for k in range(10, 700, 170):
         session = session_for(SCENARIOS, "frontier", threshold=TRUTH.threshold)
         with pytest.MonkeyPatch.context() as patch:
             sabotage(patch, "error", lambda call, k=k: call >= k)

@@ -46,11 +46,11 @@ def test_resuming_keeps_the_bound_the_incumbent_and_the_pools():
         "weight": 10,
         "checkpoint": "state",
     }
-    options |= {"strategy": with_master, "node_limit": 2}
+    options |= {"strategy": paper, "node_limit": 1}
     sessions = [session_for(scenarios, **options) for _ in range(2)]
     first, second = map(solve_task.solve, sessions)
     assert first.status == second.status == "node_limit"
-    assert (second.bound, second.objective, second.nodes) == (first.bound, first.objective, 2)
+    assert (second.bound, second.objective, second.nodes) == (first.bound, first.objective, 1)
     before, after = sessions
     x = np.array(list(first.first_stage.values()))
     assert np.isfinite(before.evaluator.cuts.at(x)).all()

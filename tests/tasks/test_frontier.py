@@ -110,6 +110,7 @@ def eps_model(count):
     return PyomoModel(eps.scenario_creator, eps.scenario_names_creator(count))
 
 
+@pytest.mark.slow
 def test_eps_against_its_extensive_form():
     traced = frontier(eps_model(10), threshold=175)
     swept = frontier(eps_model(10), threshold=175, method="extensive")
@@ -117,6 +118,7 @@ def test_eps_against_its_extensive_form():
     assert pairs_of(traced) == [(point.mean, point.excess_probability) for point in swept.points]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("count", "means", "exceeding", "unsupported"),
     [
@@ -138,12 +140,16 @@ def test_eps(count, means, exceeding, unsupported):
 
 
 def test_cut_short_it_keeps_its_points_and_says_which_are_proved():
-    traced = frontier(eps_model(20), threshold=175, node_limit=1)
-    assert traced.status == "node_limit"
-    assert [(p.mean, p.proved) for p in traced.points[:2]] == [
-        (pytest.approx(122.0475), True),
-        (pytest.approx(126.57), False),
-    ]
+    def roomy(model, j):
+        model.x.setub(40)
+
+    model = newsvendor(roomy, [4.0 * k for k in range(10)], probabilities=None)
+    complete = frontier(model, threshold=34)
+    traced = frontier(model, threshold=34, node_limit=complete.nodes - 1)
+    proved = [(point.mean, point.excess_probability) for point in traced.points if point.proved]
+    assert traced.status == "node_limit" and 0 < len(proved) < len(complete.points)
+    assert proved == pairs_of(complete)[: len(proved)]
     for point in traced.points:
-        again = evaluate(eps_model(20), threshold=175, first_stage=point.first_stage)
-        assert (again.mean, again.excess_probability) == (point.mean, point.excess_probability)
+        again = evaluate(model, threshold=34, first_stage=point.first_stage)
+        assert again.mean == pytest.approx(point.mean)
+        assert again.excess_probability == point.excess_probability

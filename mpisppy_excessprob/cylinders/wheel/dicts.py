@@ -6,10 +6,10 @@ from typing import Any
 
 from mpisppy import haveMPI
 
-from ...api import PyomoModel, SmpsModel, source_of
 from ...base.errors import InputError
 from ...base.options import Options
 from ...base.stop import Stop
+from ...inputs.models import PyomoModel, SmpsModel, source_of
 from ...tasks.job import check_request
 from .scenarios import CompiledScenarios, Job
 

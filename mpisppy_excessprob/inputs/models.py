@@ -1,0 +1,53 @@
+"""The two ways for a Python program to name its model."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ..base.errors import InputError
+from .pyomo_source import PyomoSource
+from .smps import read_smps
+from .smps_source import SmpsSource
+from .source import Source
+
+
+@dataclass(frozen=True)
+class PyomoModel:
+    """A risk-neutral mpi-sppy model. `scenario_names_creator` serves only fresh scenarios."""
+
+    scenario_creator: Callable[..., Any]
+    scenario_names: Sequence[str]
+    scenario_creator_kwargs: Mapping[str, Any] | None = None
+    scenario_names_creator: Callable[..., Sequence[str]] | None = None
+
+
+@dataclass(frozen=True)
+class SmpsModel:
+    """A folder of SMPS files, or a sample of `sample` scenarios from its distribution."""
+
+    path: str | os.PathLike[str]
+    sample: int | None = None
+    seed: int = 1134
+    rescale_probabilities: bool = False
+
+
+def source_of(model: PyomoModel | SmpsModel) -> Source:
+    if isinstance(model, SmpsModel):
+        rescale = model.rescale_probabilities
+        return SmpsSource(
+            read_smps(model.path, sample=model.sample, seed=model.seed, rescale=rescale)
+        )
+    if isinstance(model, PyomoModel):
+        if isinstance(model.scenario_names, str) or not isinstance(model.scenario_names, Iterable):
+            raise InputError(f"scenario_names must list the names, not be {model.scenario_names!r}")
+        return PyomoSource(
+            model.scenario_creator,
+            model.scenario_names,
+            model.scenario_creator_kwargs,
+            model.scenario_names_creator,
+        )
+    raise InputError(
+        "the model must be PyomoModel(scenario_creator, scenario_names) or SmpsModel(path), "
+        f"not {type(model).__name__}"
+    )
