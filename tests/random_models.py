@@ -97,6 +97,25 @@ def costs_at(scenarios, x):
     return np.array(costs)
 
 
+def cost_table(scenarios, points):
+    """The same by point and scenario, quicker and only to a solver's tolerance."""
+    table = np.empty((len(points), len(scenarios)))
+    for j, p in enumerate(scenario.program for scenario in scenarios):
+        with gurobipy.Model(env=_gurobi()) as model:
+            kinds = np.where(p.integer, "I", "C")
+            z = model.addMVar(len(p.cost), lb=p.lower, ub=p.upper, obj=p.cost, vtype=kinds)
+            model.addMConstr(p.matrix, z, ">", p.row_lower)
+            model.addMConstr(p.matrix, z, "<", p.row_upper)
+            model.Params.DualReductions, first = 0, z.tolist()[: points.shape[1]]
+            for k, x in enumerate(points.tolist()):
+                model.setAttr("LB", first, x)
+                model.setAttr("UB", first, x)
+                model.optimize()
+                infinities = {GRB.INFEASIBLE: math.inf, GRB.UNBOUNDED: -math.inf}
+                table[k, j] = infinities.get(model.Status) or model.ObjVal + p.offset
+    return table
+
+
 class Truth:
     """Enumerates which scenarios exceed, and solves each case's extensive form with no M."""
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 from ..base.errors import SolverFailure
 from ..base.stop import Stopped
@@ -50,6 +51,7 @@ class Search:
         self._candidates, self._make_strategy, self._note = candidates, make_strategy, note
         self._solver, self._meter = solver, solver.meter
         self._strategy: tuple[Goal, Strategy] | None = None
+        self._is_spoke = False
         self._progress = -math.inf, math.inf, 0
 
     def minimize(self, goal: Goal, keeps_leaves: bool = False, work: float = math.inf) -> Answer:
@@ -85,7 +87,7 @@ class Search:
 
     def explore(self, may_go_on: Callable[[], bool]) -> None:
         """At a spoke: work on the subtree that the state has begun."""
-        state = self.state
+        state, self._is_spoke = self.state, True
         self._guarded(lambda: branch_and_bound(state, self._strategy_for(state.goal), may_go_on))
 
     def interlude(self) -> None:
@@ -101,7 +103,9 @@ class Search:
     def _strategy_for(self, goal: Goal) -> Strategy:
         if self._strategy is None or self._strategy[0] != goal:
             self._strategy = None
-            self._strategy = goal, self._make_strategy()
+            strategy = self._make_strategy()
+            # Companions work on the whole problem, so a spoke's would only repeat the hub's.
+            self._strategy = goal, replace(strategy, companions=()) if self._is_spoke else strategy
         return self._strategy[1]
 
     def _guarded(self, search: Callable[[], None], work: float = math.inf) -> None:

@@ -69,6 +69,8 @@ class SearchState:
         self._first, self._is_unbounded = first, False
         self._answers: list[Answer] = []
         self._paused: dict[Any, tuple[Goal, Tree]] = {}
+        # The best plans of the paused searches, which other goals may have no use for.
+        self._paused_plans: list[Point] = []
         self._last_tree: tuple[Goal, Tree] | None = None
         self._mean_bound = -math.inf
 
@@ -95,6 +97,8 @@ class SearchState:
     def begin(self, goal: Goal, keeps_leaves: bool = False) -> bool:
         """Step 1. Returns whether a tree for this goal had to be given up, for its wider gap."""
         self.incumbent.aim(goal)
+        for plan in self._paused_plans:
+            self.incumbent.offer(plan)
         self._is_unbounded = False
         old_goal, tree = self._paused.pop(goal.problem, (goal, None))
         known = [a.bound for a in self._answers if a.goal.problem == goal.problem]
@@ -147,7 +151,7 @@ class SearchState:
 
     def note_narrowing(self) -> None:
         """A node has lost what could not beat the incumbent, so the leaves no longer cover all."""
-        self._tree.leaves = None
+        self._tree.merge_closed(self.incumbent.value, None)
 
     def note_unbounded(self) -> None:
         self._is_unbounded = True
@@ -179,6 +183,8 @@ class SearchState:
         elif len(tree) or tree.in_flight:
             self._paused[goal.problem] = goal, tree
             self._paused = dict(list(self._paused.items())[-_MOST_PAUSED:])
+            if (best := self.incumbent.best) is not None:
+                self._paused_plans = [*self._paused_plans, best][-_MOST_PAUSED:]
 
     def lend(self) -> Node:
         """A node for a spoke. It counts as open until its report is merged."""
@@ -207,7 +213,7 @@ class SearchState:
     def save(self) -> Snapshot:
         trees = [*self._paused.values(), *([] if self.tree is None else [(self.goal, self.tree)])]
         best = self.incumbent.best
-        plans = [*([] if best is None else [best]), *self.incumbent.efficient]
+        plans = [*([] if best is None else [best]), *self.incumbent.efficient, *self._paused_plans]
         known = list(self._answers), trees, self._mean_bound, dict(self.decisions)
         return Snapshot(self.goal, self.nodes, plans, *known)
 
@@ -216,6 +222,9 @@ class SearchState:
         self.incumbent.aim(snapshot.goal)
         for plan in snapshot.plans:
             self.incumbent.offer(plan)
+        for goal, _ in snapshot.trees:
+            by_value = sorted(snapshot.plans, key=lambda plan: goal.value(plan.costs))
+            self._paused_plans += by_value[:1]
         self.nodes, self._answers = snapshot.nodes, list(snapshot.answers)
         self._paused = {goal.problem: (goal, tree) for goal, tree in snapshot.trees}
         self._mean_bound, self.decisions = snapshot.mean_bound, dict(snapshot.decisions)

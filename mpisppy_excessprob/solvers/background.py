@@ -54,9 +54,11 @@ class PausableSolve:
         return report
 
     def close(self) -> bool:
-        """Returns whether the solver has let go of the model."""
+        """Returns whether the solver has let go of the model. Only a stop makes it not wait."""
         if self._thread is not None:
             self._cancel()
+            while self._thread.is_alive() and not self._solver.stop.is_urgent():
+                self._thread.join(_POLL_SECONDS)
             self._thread.join(_GRACE_SECONDS)
             if self._thread.is_alive():
                 return False

@@ -5,7 +5,7 @@ import numpy as np
 from ..base.arrays import Floats
 from ..base.scenario import Program
 
-# Relative to the terms of its sum, a coefficient of the combined row this small is rounding.
+# On a column with no bound, a coefficient this small beside the terms of its sum is rounding.
 _CANCELLED = 1e-9
 # Up to this size of coefficients, two solves that agree are proof enough.
 _TAME = 1e7
@@ -18,10 +18,11 @@ def proves_infeasible(program: Program, ray: Floats) -> bool:
         used = np.flatnonzero((multipliers != 0) & np.isfinite(sides))
         rows, multipliers = program.matrix[used], multipliers[used]
         combined = multipliers @ rows
-        counted = np.abs(combined) > _CANCELLED * (np.abs(multipliers) @ abs(rows))
-        corner = np.where(combined > 0, program.upper, program.lower)[counted]
-        needed, reached = multipliers * sides[used], combined[counted] * corner
-        if needed.sum() - reached.sum() > 1e-14 * (np.abs(needed).sum() + np.abs(reached).sum()):
+        terms = np.abs(multipliers) @ abs(rows)
+        corner = np.where(combined > 0, program.upper, program.lower)
+        corner[np.isinf(corner) & (np.abs(combined) <= _CANCELLED * terms)] = 0
+        needed, rounding = multipliers * sides[used], terms @ np.abs(corner)
+        if needed.sum() - combined @ corner > 1e-14 * (np.abs(needed).sum() + rounding):
             return True
     return False
 
