@@ -7,6 +7,7 @@ import numpy as np
 
 from ..base.arrays import Floats, Ints
 from ..base.noise import INTEGRALITY
+from ..master import lp
 from ..master.lp import CutMaster
 from ..master.pseudocosts import Pseudocosts
 from ..risk.form import BEYOND
@@ -54,7 +55,8 @@ class BestGain:
         order = np.argsort(-scores, kind="stable")
         untried = order[self._pseudocosts.experience(variables[order]) < tuning.reliable]
         for place in untried[: tuning.most_trials].tolist():
-            scores[place] = _score(self._trial(node, estimate, variables[place], room), room)
+            with lp.unless_it_fails():
+                scores[place] = _score(self._trial(node, estimate, variables[place], room), room)
         place = int(scores.argmax())
         variable, fraction = int(variables[place]), float(fractions[place])
         down, up = (Origin(variable, step, estimate.bound) for step in (-fraction, 1 - fraction))

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ..base.noise import INTEGRALITY
+from ..master import lp
 from ..master.cutting import Cutter
 from ..search.candidates import Candidates
 from ..search.node import Node
@@ -20,6 +21,10 @@ class Diving:
         self._candidates, self._cutter, self._master = candidates, cutter, cutter.master
 
     def run(self, node: Node, known: Relaxation) -> None:
+        with lp.unless_it_fails():
+            self._dive(node)
+
+    def _dive(self, node: Node) -> None:
         master, first, incumbent = self._master, self._master.first, self._candidates.incumbent
         lower, upper, steps, repairs = node.lower.copy(), node.upper.copy(), 0, 0
         undone = None

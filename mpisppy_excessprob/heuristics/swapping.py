@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from ..base.arrays import Floats
-from ..base.errors import SolverFailure
 from ..master import lp
 from ..master.cutting import Cutter
 from ..risk.form import BEYOND, UNDECIDED, WITHIN, Form
@@ -38,12 +37,16 @@ class Swapping:
         self._finished: Point | None = None
 
     def run(self, node: Node, known: Relaxation) -> None:
-        sides = known.sides(self._form)
-        if known.x is not None and sides is not None and self._first.is_integral(known.x):
-            self._try(known.x, sides, self._form.aims()[0])
+        self.polish(node, known)
         while (best := self._incumbent.best) is not None and best is not self._finished:
             self._improve(best)
             self._finished = best
+
+    def polish(self, node: Node, known: Relaxation) -> None:
+        """The best x that holds the scenarios that the relaxation's solution holds."""
+        sides = known.sides(self._form)
+        if known.x is not None and sides is not None and self._first.is_integral(known.x):
+            self._try(known.x, sides, self._form.aims()[0])
 
     def close(self, node: Node, known: Relaxation) -> None:
         """Spare no effort to reach the bound of a node whose relaxation leaves nothing to split."""
@@ -98,28 +101,24 @@ class Swapping:
     ) -> Estimate | None:
         """With the integers of x. Every point on the way is offered as a plan."""
         master, first = self._master, self._first
-        lower, upper = (side.copy() for side in first.box)
-        integers = np.flatnonzero(first.program.integer)
-        lower[integers] = upper[integers] = np.rint(x[integers])
-        cutoff -= self._form.paid(sides)
+        paid = self._form.paid(sides)
         sides = np.where(sides == BEYOND, UNDECIDED, sides).astype(np.int8)
         self._cutter.begin(sides, first.rounded(x))
-        master.enter(lower, upper, sides, aim)
+        master.enter(*first.box_at(x), sides, aim)
         accuracy = least = (
             allowed_gap(self._goal, self._incumbent.value) / 10 * (not self._goal.step)
         )
-        try:
+        with lp.unless_it_fails():
             for _ in range(_MOST_ROUNDS):
                 if (estimate := master.solve(cutoff, accuracy)) is None:
                     return None
-                if is_rough and math.isfinite(promise := cutoff - estimate.bound):
+                # Scenarios that are not held may come within too, so the cuts' costs decide.
+                promise = cutoff - self._goal.bound(estimate.costs)
+                if promise <= 0 and estimate.bound + paid >= cutoff:
+                    return None
+                if is_rough and math.isfinite(promise):
                     accuracy = max(least, _ROUGH * promise)
                 if not self._cutter.cut_off(estimate, accuracy):
-                    break
-        except SolverFailure as failure:
-            if failure.subject != lp.NAME:
-                raise
-            return None
-        assert estimate is not None
-        self._candidates.try_point(estimate.x)
-        return estimate
+                    self._candidates.try_point(estimate.x)
+                    return estimate
+        return None

@@ -1,12 +1,15 @@
 """One LP for a whole search: the objective without its jumps, over the pooled cuts."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ..base.arrays import Floats, Ints
+from ..base.errors import SolverFailure
 from ..base.scenario import Program
 from ..risk.form import BEYOND, WITHIN, Form
 from ..scenarios.evaluator import Evaluator
@@ -18,6 +21,16 @@ from .rows import NO_INDICATOR, CutRows, NewRows
 NAME = "the cut master"
 _MOST_FEASIBILITY_CUTS_AT_ONCE = 30
 _FIRST_RADIUS, _LARGEST_RADIUS = 10.0, 1e8
+
+
+@contextmanager
+def unless_it_fails() -> Iterator[None]:
+    """The search can do without the master, though not without the scenarios."""
+    try:
+        yield
+    except SolverFailure as failure:
+        if failure.subject != NAME:
+            raise
 
 
 class MasterTuning(NamedTuple):
@@ -82,23 +95,39 @@ class CutMaster:
             self._is_empty = bool((least > most).any())
             self._set_bounds(self._columns[0], np.minimum(least, most), most)
 
+    @contextmanager
+    def tilted(self, extra: Floats) -> Iterator[None]:
+        """With more weight on each group's cost, under which no bound is valid."""
+        columns = self._columns[0]
+        usual = self.model.state.cost[columns]
+        self.model.set_costs(columns, usual + extra)
+        try:
+            yield
+        finally:
+            self.model.set_costs(columns, usual)
+
     def set_least_level(self, least: float) -> None:
         if self.form.has_level:
             self._set_bounds(np.array([self.level_column]), np.array([least]), np.array([np.inf]))
 
-    def solve(self, cutoff: float = math.inf, accuracy: float = 0.0) -> Estimate | None:
-        """Until the pooled cuts are met within the accuracy. None: nothing is below the cutoff."""
+    def solve(
+        self, cutoff: float = math.inf, accuracy: float = 0.0, only: Ints | None = None
+    ) -> Estimate | None:
+        """Until the pooled cuts are met within the accuracy. None: nothing is below the cutoff.
+
+        With `only`, the cuts of the other scenarios are not looked at.
+        """
         last: Floats = np.zeros(0)
-        while (estimate := self.solve_once(cutoff)) is not None:
+        while (estimate := self._solve_once(cutoff)) is not None:
             # Rows that move nothing are violated only within the solver's tolerance.
             is_stuck = np.array_equal(last, self._values)
-            if is_stuck or not self.separate(estimate, accuracy):
+            new = self._violated_rows(estimate, accuracy, only)
+            if is_stuck or not self.rows.add(new):
                 break
             last = self._values
         return estimate
 
-    def solve_once(self, cutoff: float = math.inf) -> Estimate | None:
-        """With the rows that the LP has now."""
+    def _solve_once(self, cutoff: float) -> Estimate | None:
         self._meter.check()
         if self._is_empty or (self._is_guided and cutoff <= 0):
             return None
@@ -115,7 +144,7 @@ class CutMaster:
         reduced_costs: Floats = np.zeros(size)
         if solution.reduced_costs is not None and bound > -math.inf and not self._is_guided:
             reduced_costs = solution.reduced_costs[:size]
-        return Estimate(bound, x, level, self._pool.at(x), reduced_costs)
+        return Estimate(bound, x, level, np.full(self._sides.shape[1], -np.inf), reduced_costs)
 
     def bound_only(self, cutoff: float) -> float:
         """A quick bound from the present rows, which leaves their ages alone."""
@@ -128,17 +157,23 @@ class CutMaster:
 
     def separate(self, estimate: Estimate, accuracy: float = 0.0) -> bool:
         """Add the pooled cuts that the last solution violates, if they matter. Says if any did."""
-        costs, slots = self._pool.best(estimate.x)
-        estimate.costs[:] = costs
-        new = self._violated(estimate, slots, self._values, accuracy) + self._infeasible(estimate.x)
-        if new:
-            self.rows.add(NewRows(*map(np.concatenate, zip(*new, strict=True))))
-        return bool(new)
+        return self.rows.add(self._violated_rows(estimate, accuracy, None))
+
+    def _violated_rows(
+        self, estimate: Estimate, accuracy: float, only: Ints | None
+    ) -> list[NewRows]:
+        """Also brings the estimate's costs up to date."""
+        slots, chosen = np.zeros(len(estimate.costs), int), slice(None) if only is None else only
+        estimate.costs[chosen], slots[chosen] = self._pool.best(estimate.x, only)
+        self._meter.count_arrays(2e5 + 50 * len(slots))
+        return self._violated(estimate, slots, self._values, accuracy) + self._infeasible(
+            estimate.x
+        )
 
     def seed(self, x: Floats) -> None:
         """Add each group's best cut at x."""
         costs, slots = self._pool.best(x)
-        self.rows.add(self._group_rows(0, np.isfinite(self.groups.means(costs)), slots, None))
+        self.rows.add([self._group_rows(0, np.isfinite(self.groups.means(costs)), slots, None)])
 
     def held_duals(self) -> Floats:
         """For each indicator, how fast the last solution would gain from raising its jump."""
@@ -180,7 +215,7 @@ class CutMaster:
                 new.append(self._group_rows(term, is_violated, slots, counted))
         is_held_over[self._is_by_bounds] = False
         if is_held_over.any():
-            worst = np.argsort(-(excesses * is_held_over), axis=None, kind="stable")
+            worst = np.argsort(-np.where(is_held_over, excesses, 0.0), axis=None, kind="stable")
             new.append(self._held_rows(worst[: min(is_held_over.sum(), len(groups))], slots))
         return new
 

@@ -42,10 +42,12 @@ class CutRows:
     def __len__(self) -> int:
         return len(self._ages)
 
-    def add(self, rows: NewRows) -> None:
+    def add(self, parts: list[NewRows]) -> bool:
+        """Says whether there were any."""
+        if not any(len(part.slopes) for part in parts):
+            return False
+        rows = NewRows(*map(np.concatenate, zip(*parts, strict=True)))
         count, size = rows.slopes.shape
-        if count == 0:
-            return
         self._drop_old()
         # The first stage's cost has its own column, which keeps the rows as sparse as the recourse.
         own = rows.masses[:, None] * self._first_cost
@@ -64,6 +66,7 @@ class CutRows:
         self._indicators = np.concatenate([self._indicators, rows.indicators])
         self._ages = np.concatenate([self._ages, np.zeros(count, int)])
         self._duals = np.concatenate([self._duals, np.zeros(count)])
+        return True
 
     def note(self, duals: Floats | None) -> None:
         self._duals = np.zeros(len(self)) if duals is None else -duals[self._fixed :]

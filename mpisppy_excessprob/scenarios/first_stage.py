@@ -73,6 +73,13 @@ class FirstStage:
             upper=upper[: self.size],
         )
 
+    def box_at(self, x: Floats) -> tuple[Floats, Floats]:
+        """The box with the integers fixed as in x."""
+        lower, upper = (side.copy() for side in self.box)
+        integers = np.flatnonzero(self.program.integer)
+        lower[integers] = upper[integers] = np.rint(x[integers])
+        return lower, upper
+
     def rounded(self, x: Floats) -> Floats:
         program = self.program
         # Adding zero turns -0.0, which has other bytes and prints badly, into 0.0.

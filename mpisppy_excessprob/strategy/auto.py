@@ -1,18 +1,22 @@
 """The default: cheap bounds first, and dearer ones only where the model needs them."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
-from ..base.arrays import Floats
-from ..bounds.boxes.breakpoints import BreakpointBound
+from ..bounds.boxes.breakpoints import BreakpointBound, has_cheapest
 from ..bounds.boxes.secants import SecantBound
 from ..bounds.cuts.bound import CutBound
-from ..bounds.cuts.indicators import Indicators, ProbingTuning
+from ..bounds.cuts.indicators import Indicators
+from ..bounds.cuts.probing import Probing, ProbingTuning
 from ..bounds.cuts.rounds import Rounds, RoundTuning
 from ..bounds.extensive.rival import Rival, RivalTuning
 from ..bounds.points import PointBound, PointTuning, list_points
 from ..bounds.single_point import SinglePointBound
 from ..branching.blind import AnyInteger
 from ..branching.pseudocost import BestGain, PseudocostTuning
+from ..branching.spatial import Spatial, SpatialTuning
 from ..branching.suggested import Suggested
 from ..heuristics.diving import Diving
 from ..heuristics.neighbours import Neighbours
@@ -20,7 +24,9 @@ from ..heuristics.rounding import RoundedAverage, RoundedUp, SettledPoint
 from ..heuristics.scenario_plans import ScenarioPlans
 from ..heuristics.sub_mip import SubMip, SubMipTuning
 from ..heuristics.swapping import Swapping
+from ..heuristics.tilting import Tilting
 from ..master.cutting import Cutter
+from ..master.lp import CutMaster
 from ..master.pseudocosts import Pseudocosts
 from ..scenarios.tables.hard import HardTable
 from ..scenarios.tables.soft import SoftTable
@@ -32,169 +38,171 @@ from .rationing import Part, Ration, Rationed, Step, when
 from .supplies import Supplies
 
 ROUNDS = RoundTuning(accuracy=0.01, worthwhile=0.05, worthwhile_at_root=0.01, root_rounds=5)
-PROBING = ProbingTuning(part=0.4, advance=2.0, patience=1, root_patience=3, rounds=3, mip_work=1.0)
+PROBING = ProbingTuning(part=0.4, patience=1, root_patience=3, step=0.005, rounds=3, mip_work=1.0)
 BRANCHING = PseudocostTuning(reliable=2, most_trials=6, indicator_bias=1.0)
+SPATIAL = SpatialTuning(most_variables=6, indicators_per_variable=10)
 PLUNGE = 0.25
-# A root with at most this many points, and table entries, is listed whole.
-ROOT_POINTS, ROOT_ENTRIES = 2**16, 2**22
-NODE_ENTRIES = 2**18
-FEWEST_POINTS = 256
-PATIENCE, FINISHING_WORK = 30, 0.1
+
+# A list of points has at most so many, and so many costs: for the root, and for another node.
+ROOT_POINTS, ROOT_ENTRIES, NODE_ENTRIES = 2**16, 2**22, 2**18
+# With very many scenarios the master is so slow that a larger list is worth its memory.
+FEWEST_POINTS, MANY_SCENARIO_POINTS, MANY_SCENARIO_ENTRIES = 256, 2**11, 2**25
+POINTS = PointTuning(most_points=0, patience=30, finishing_work=0.1)
+
 ROUNDING = Ration(0.05, 0.005, 0.2, advance=0.1)
 DIVING = Ration(0.1, 0.02, 0.3, advance=1.0, wide_gap=0.1)
+NEIGHBOURS = Ration(0.2, 0.05, 0.5)
+SWAPPING = Ration(0.5, 0.15, 0.7, advance=1.0, wide_gap=0.02)
+POLISHING = Ration(0.2, 0.03, 0.4, advance=0.2)
 SUB_MIPS = Ration(0.2, 0.15, 0.6, first_cost=0.4, wide_gap=0.1)
 SUB_MIP = SubMipTuning(nonzeros=30_000, work=1.5, part=0.1, near=0.2)
-NEIGHBOURS = Ration(0.2, 0.05, 0.5)
-SWAPPING = Ration(0.4, 0.1, 0.7, advance=0.2)
-POLISHING = Ration(0.2, 0.03, 0.4, advance=0.2)
-OPTIONAL_DUAL = Ration(0.1, 0.01, 0.8)
-RIVAL = RivalTuning(
-    head_start=0.3, trial=0.5, youth=3.0, behind=0.04, level=0.35, ahead=0.6, far_ahead=0.95
-)
-# With LP recourse the master does all that a larger extensive form could.
-MOST_RIVAL_NONZEROS_FOR_LPS = 40_000
+MOST_SCENARIOS_FOR_SUB_MIPS = 300
+
+RIVAL = RivalTuning(0.3, trial=0.5, youth=3.0, behind=0.04, level=0.35, ahead=0.6, far_ahead=0.95)
+# Lists and tables finish from behind, while a solver's last percent is its slowest.
+RIVAL_OF_LISTS = RIVAL._replace(behind=0.03, level=0.05, ahead=0.12, far_ahead=0.7)
+# The tree's head start grows by a unit of work with every so many nonzeros.
+HEAD_START_NONZEROS = 10_000
+# With LP recourse, the master does all that a larger extensive form could.
+SMALL_NONZEROS, FEW_SCENARIOS = 40_000, 50
 
 
 def auto(supplies: Supplies) -> Strategy:
-    return _Auto(supplies).strategy()
+    evaluator = supplies.candidates.evaluator
+    evaluator.add_plain_cuts()
+    evaluator.look_for_table()
+    finishing = Finishing(supplies)
+    if (stage := _listing(supplies, finishing)) is None:
+        return _with_master(supplies, finishing)
+    size = evaluator.problem.has_integer_recourse * evaluator.problem.nonzeros / HEAD_START_NONZEROS
+    return Strategy(
+        [Stage([SinglePointBound(supplies.candidates)]), stage, *finishing.stages()],
+        companions=_rival(supplies, finishing, RIVAL_OF_LISTS, max(size, size**2)),
+        with_margin=finishing.with_margin,
+    )
 
 
-class _Auto:
-    def __init__(self, supplies: Supplies) -> None:
-        self._supplies, self._candidates = supplies, supplies.candidates
-        self._evaluator, self._incumbent = supplies.candidates.evaluator, supplies.state.incumbent
-        self._problem, self._first = self._evaluator.problem, self._evaluator.problem.first
-        self._finishing = Finishing(supplies)
+def _listing(supplies: Supplies, finishing: Finishing) -> Stage | None:
+    """Where every recourse, or every first stage, can be listed."""
+    candidates, problem = supplies.candidates, supplies.candidates.evaluator.problem
+    table, first = candidates.evaluator.table, problem.first
+    if isinstance(table, HardTable) and has_cheapest(first, table.first_cost):
+        return Stage([BreakpointBound(candidates, table, supplies.own_solver)], rules=[Suggested()])
+    if isinstance(table, SoftTable) and np.isfinite(first.box).all() and not first.is_discrete:
+        secants = SecantBound(candidates, table, supplies.own_solver)
+        return Stage([secants], _polishing(supplies, finishing), [Suggested()])
+    most = max(
+        FEWEST_POINTS,
+        min(ROOT_POINTS, ROOT_ENTRIES // max(problem.count, first.size)),
+        min(MANY_SCENARIO_POINTS, MANY_SCENARIO_ENTRIES // problem.count),
+    )
+    if list_points(first, supplies.state.root(), Relaxation(), most) is None:
+        return None
+    return Stage([_points(supplies, most)], rules=[Suggested()])
 
-    def strategy(self) -> Strategy:
-        count, first = self._problem.count, self._first
-        self._evaluator.add_plain_cuts()
-        self._evaluator.look_for_table()
-        single = Stage([SinglePointBound(self._candidates)])
-        table, solver = self._evaluator.table, self._supplies.own_solver
-        if isinstance(table, HardTable) and self._has_cheapest(table.first_cost):
-            boxes = BreakpointBound(self._candidates, table, solver)
-            return self._enumerating([single, Stage([boxes], rules=[Suggested()])])
-        if isinstance(table, SoftTable) and np.isfinite(first.box).all() and not first.is_discrete:
-            polisher = self._finishing.polisher
-            polishing = [] if polisher is None else [self._rationed(polisher.run, POLISHING)]
-            secants = SecantBound(self._candidates, table, solver)
-            return self._enumerating([single, Stage([secants], polishing, [Suggested()])])
-        most = max(FEWEST_POINTS, min(ROOT_POINTS, ROOT_ENTRIES // max(count, first.size)))
-        most = max(most, min(2048, 8 * ROOT_ENTRIES // count))
-        if list_points(first, self._supplies.state.root(), Relaxation(), most) is not None:
-            return self._enumerating([single, Stage([self._points(most)], rules=[Suggested()])])
-        return self._with_master(single)
 
-    def _enumerating(self, stages: list[Stage]) -> Strategy:
-        size = self._problem.has_integer_recourse * self._problem.nonzeros / 10_000
-        rival = RIVAL._replace(
-            head_start=RIVAL.head_start + max(size, size**2),
-            behind=0.03,
-            level=0.05,
-            ahead=0.12,
-            far_ahead=0.7,
+def _with_master(supplies: Supplies, finishing: Finishing) -> Strategy:
+    candidates, state, master = supplies.candidates, supplies.state, finishing.master()
+    evaluator, problem = candidates.evaluator, candidates.evaluator.problem
+    first, pseudocosts = problem.first, Pseudocosts(problem.first.size)
+    swapping = Swapping(candidates, Cutter(master, candidates))
+    rounding, searching = _integer_heuristics(supplies, master)
+    if problem.has_integer_recourse:
+        searching += _polishing(supplies, finishing)
+    elif not first.is_discrete:
+        tilting = Tilting(candidates, Cutter(master, candidates), swapping.polish)
+        searching += [tilting, _rationed(supplies, swapping.run, SWAPPING)]
+
+    def between_root_steps(node: Node, known: Relaxation) -> None:
+        for heuristic in rounding if known.estimate is None else searching:
+            heuristic.run(node, known)
+        supplies.interlude()
+
+    rounds = Rounds(Cutter(master, candidates), candidates, ROUNDS)
+    indicators = Indicators(state, master, evaluator)
+    probing = Probing(indicators, master, evaluator, state.incumbent, PROBING)
+    cuts = CutBound(state, rounds, indicators, probing, pseudocosts, between_root_steps)
+    best_gain = BestGain(master, pseudocosts, state.incumbent, BRANCHING)
+    stages = [Stage([SinglePointBound(candidates), cuts], [*rounding, *searching])]
+    if first.is_discrete:
+        points = _points(supplies, max(FEWEST_POINTS, NODE_ENTRIES // problem.count))
+        rules: list[BranchingRule] = [Suggested(), best_gain, AnyInteger(first, evaluator.cuts)]
+        stages.append(Stage([Step(cuts.probe), points], [SettledPoint(candidates)], rules))
+    elif problem.has_integer_recourse:
+        stages.append(
+            Stage([Step(cuts.probe)], rules=[when(partial(_lp_leads, supplies), best_gain.split)])
         )
-        stages += self._finishing.stages()
-        return Strategy(
-            stages, companions=self._rival(rival), with_margin=self._finishing.with_margin
-        )
+        paper = paper_stage(supplies, DUAL._replace(root_patience=DUAL.patience))
+        polished = replace(paper, heuristics=[*paper.heuristics, *_polishing(supplies, finishing)])
+        stages += [*finishing.deep_nodes(), polished]
+    else:
+        stages += [
+            Stage([Step(cuts.probe)], rules=[Spatial(first, evaluator.cuts, SPATIAL), best_gain]),
+            Stage(heuristics=[Step(swapping.close)]),
+        ]
+    is_small = problem.nonzeros <= SMALL_NONZEROS
+    has_rival = problem.has_integer_recourse or (is_small and problem.count <= FEW_SCENARIOS)
+    head_start = problem.nonzeros / HEAD_START_NONZEROS
+    by_one_lp = problem.has_integer_recourse or is_small or first.is_discrete
+    return Strategy(
+        [*stages, *finishing.stages()],
+        [ScenarioPlans(candidates)],
+        _rival(supplies, finishing, RIVAL, head_start) if has_rival else [],
+        PLUNGE,
+        finishing.with_margin if by_one_lp else swapping.with_margin,
+    )
 
-    def _with_master(self, single: Stage) -> Strategy:
-        supplies, candidates, incumbent = self._supplies, self._candidates, self._incumbent
-        problem, first, finishing = self._problem, self._first, self._finishing
-        master = finishing.master()
-        pseudocosts = Pseudocosts(first.size)
-        rounding: list[Heuristic] = []
-        heuristics: list[Heuristic] = []
-        if first.program.integer.any():
-            rounding = [
-                self._rationed(h(candidates).run, ROUNDING) for h in (RoundedAverage, RoundedUp)
-            ]
-            heuristics += [
-                *rounding,
-                self._rationed(Diving(candidates, Cutter(master, candidates)).run, DIVING),
-            ]
-        if first.program.integer.any():
-            heuristics.append(
-                self._rationed(SubMip(candidates, supplies.own_solver, SUB_MIP).run, SUB_MIPS)
-            )
-        if first.is_discrete:
-            heuristics += [
-                SettledPoint(candidates),
-                self._rationed(Neighbours(candidates).run, NEIGHBOURS),
-            ]
 
-        def between_rounds(node: Node, known: Relaxation) -> None:
-            for heuristic in rounding:
-                heuristic.run(node, known)
-            supplies.interlude()
+def _integer_heuristics(
+    supplies: Supplies, master: CutMaster
+) -> tuple[list[Heuristic], list[Heuristic]]:
+    """Those that only round a point, and those that search from the master's solution."""
+    candidates, problem = supplies.candidates, supplies.candidates.evaluator.problem
+    if not problem.first.program.integer.any():
+        return [], []
+    searches = [(Diving(candidates, Cutter(master, candidates)).run, DIVING)]
+    if problem.first.is_discrete:
+        searches.append((Neighbours(candidates).run, NEIGHBOURS))
+    if problem.count <= MOST_SCENARIOS_FOR_SUB_MIPS:
+        searches.append((SubMip(candidates, supplies.own_solver, SUB_MIP).run, SUB_MIPS))
+    roundings = RoundedAverage(candidates), RoundedUp(candidates)
+    return (
+        [_rationed(supplies, rounding.run, ROUNDING) for rounding in roundings],
+        [_rationed(supplies, search, ration) for search, ration in searches],
+    )
 
-        rounds = Rounds(Cutter(master, candidates), candidates, ROUNDS)
-        indicators = Indicators(supplies.state, master, self._evaluator, PROBING)
-        cuts = CutBound(supplies.state, rounds, indicators, pseudocosts, between_rounds)
-        best_gain = BestGain(master, pseudocosts, incumbent, BRANCHING)
-        with_margin = finishing.with_margin
-        stages = [single]
-        if first.is_discrete:
-            points = self._points(max(FEWEST_POINTS, NODE_ENTRIES // problem.count))
-            rules: list[BranchingRule] = [
-                Suggested(),
-                best_gain,
-                AnyInteger(first, self._evaluator.cuts),
-            ]
-            stages += [Stage([cuts], heuristics), Stage([points], rules=rules)]
-        elif problem.has_integer_recourse:
-            if finishing.polisher is not None:
-                heuristics.append(self._rationed(finishing.polisher.run, POLISHING))
-            paper = paper_stage(supplies, DUAL._replace(root_patience=DUAL.patience))
-            paper = Stage(paper.bounds, [*paper.heuristics, *heuristics[-1:]], paper.rules)
-            stages += [
-                *finishing.deep_nodes(),
-                Stage([cuts], heuristics, [when(self._lp_leads, best_gain.split)]),
-                paper,
-            ]
-        else:
-            swapping = Swapping(candidates, Cutter(master, candidates))
-            heuristics.append(self._rationed(swapping.run, SWAPPING))
-            if problem.nonzeros > MOST_RIVAL_NONZEROS_FOR_LPS:
-                with_margin = swapping.with_margin
-            stages += [
-                Stage([cuts], heuristics, [best_gain]),
-                Stage(heuristics=[Step(swapping.close)]),
-            ]
-        size = problem.nonzeros / 10_000
-        has_rival = problem.has_integer_recourse or (
-            problem.nonzeros <= MOST_RIVAL_NONZEROS_FOR_LPS and problem.count <= 50
-        )
-        rival = self._rival(RIVAL._replace(head_start=RIVAL.head_start + size)) if has_rival else []
-        stages += finishing.stages()
-        return Strategy(stages, [ScenarioPlans(candidates)], rival, PLUNGE, with_margin)
 
-    def _lp_leads(self, node: Node, known: Relaxation) -> bool:
-        """Splits for the LP's sake cannot close the gap that integer recourse leaves."""
-        best, goal = self._incumbent.best, self._incumbent.goal
-        if known.x is None or self._first.is_integral(known.x):
-            return False
-        if best is None:
-            return True
-        unseen = self._incumbent.value - goal.bound(self._evaluator.cuts.at(best.x))
-        return unseen <= self._incumbent.gap(node) / 2
+def _lp_leads(supplies: Supplies, node: Node, known: Relaxation) -> bool:
+    """Splits for the LP's sake cannot close the gap that integer recourse leaves."""
+    incumbent, evaluator = supplies.state.incumbent, supplies.candidates.evaluator
+    if known.x is None or evaluator.problem.first.is_integral(known.x):
+        return False
+    if incumbent.best is None:
+        return True
+    unseen = incumbent.value - incumbent.goal.bound(evaluator.cuts.at(incumbent.best.x))
+    return unseen <= incumbent.gap(node) / 2
 
-    def _has_cheapest(self, cost: Floats) -> bool:
-        lower, upper = self._first.program.lower, self._first.program.upper
-        return bool(np.isfinite(np.where(cost > 0, lower, np.where(cost < 0, upper, 0))).all())
 
-    def _points(self, most: int) -> PointBound:
-        supplies, tuning = self._supplies, PointTuning(most, PATIENCE, FINISHING_WORK)
-        hooks = supplies.interlude, supplies.is_anyone_idle
-        return PointBound(supplies.state, self._candidates, tuning, *hooks)
+def _points(supplies: Supplies, most: int) -> PointBound:
+    hooks = supplies.interlude, supplies.is_anyone_idle
+    return PointBound(
+        supplies.state, supplies.candidates, POINTS._replace(most_points=most), *hooks
+    )
 
-    def _rival(self, tuning: RivalTuning) -> list[Companion]:
-        if not self._finishing.fits:
-            return []
-        state, meter = self._supplies.state, self._evaluator.meter
-        return [Rival(state, self._finishing.extensive(), meter, tuning)]
 
-    def _rationed(self, call: Part, ration: Ration) -> Rationed:
-        return Rationed(call, ration, self._evaluator.meter, self._incumbent)
+def _polishing(supplies: Supplies, finishing: Finishing) -> list[Heuristic]:
+    polisher = finishing.polisher
+    return [] if polisher is None else [_rationed(supplies, polisher.run, POLISHING)]
+
+
+def _rival(
+    supplies: Supplies, finishing: Finishing, tuning: RivalTuning, head_start: float
+) -> list[Companion]:
+    if not finishing.fits:
+        return []
+    tuning = tuning._replace(head_start=tuning.head_start + head_start)
+    return [Rival(supplies.state, finishing.extensive(), supplies.solver.meter, tuning)]
+
+
+def _rationed(supplies: Supplies, call: Part, ration: Ration) -> Rationed:
+    return Rationed(call, ration, supplies.solver.meter, supplies.state.incumbent)

@@ -22,7 +22,7 @@ MOST_EXTENSIVE_NONZEROS = 600_000
 MOST_POLISHING_NONZEROS = 1_000_000
 # Splits close in slowly on an optimum in a thin set, which a solver finds at once.
 DEEP, DEEP_RATION = 8, Ration(0.2, 0.03, 0.8)
-MASTER = MasterTuning(most_single_scenarios=600, groups=100, oldest_row=12)
+MASTER = MasterTuning(most_single_scenarios=250, groups=40, oldest_row=12)
 
 
 class Finishing:

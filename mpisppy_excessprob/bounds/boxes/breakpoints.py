@@ -10,6 +10,8 @@ import numpy as np
 
 from ...base.arrays import Floats, Ints
 from ...base.noise import INTEGRALITY
+from ...scenarios.cut_pool import least_over_box
+from ...scenarios.first_stage import FirstStage
 from ...scenarios.tables.blocks import SLACK
 from ...scenarios.tables.hard import HardTable
 from ...search.candidates import Candidates
@@ -22,6 +24,11 @@ from .first_stage_lp import FirstStageLp
 _CLEARANCE = 4 * SLACK
 # The LP may miss a bound by its tolerance, which must not look like a reason to branch.
 _REACHED = 2e-7
+
+
+def has_cheapest(first: FirstStage, cost: Floats) -> bool:
+    """Whether the box alone keeps the first stage's cost from falling without end."""
+    return bool(np.isfinite(least_over_box(cost, first.program.lower, first.program.upper)))
 
 
 class BreakpointBound:
@@ -70,9 +77,7 @@ class BreakpointBound:
     def _try_to_allow(self, entries: Ints, x: Floats) -> None:
         """Try the cheapest first stage with the integers of x that allows these recourses."""
         table, first = self._table, self._first
-        lower, upper = (side.copy() for side in first.box)
-        integers = self._integer.nonzero()[0]
-        lower[integers] = upper[integers] = np.rint(x[integers])
+        lower, upper = first.box_at(x)
         rows = table.directions
         lower[rows] = np.maximum(lower[rows], table.least[:, entries].max(axis=1))
         upper[rows] = np.minimum(upper[rows], table.most[:, entries].min(axis=1))

@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...base.errors import SolverFailure
 from ...base.noise import INTEGRALITY, noise
 from ...master import lp
 from ...master.pseudocosts import Pseudocosts
@@ -14,6 +13,7 @@ from ...search.node import Node
 from ...search.protocols import Estimate, Relaxation
 from ...search.state import SearchState
 from .indicators import Indicators
+from .probing import Probing
 from .rounds import Rounds
 
 
@@ -23,8 +23,9 @@ class CutBound:
         state: SearchState,
         rounds: Rounds,
         indicators: Indicators,
+        probing: Probing,
         pseudocosts: Pseudocosts,
-        between_root_rounds: Callable[[Node, Relaxation], None],
+        between_root_steps: Callable[[Node, Relaxation], None],
     ) -> None:
         self._state, self._incumbent = state, state.incumbent
         self._rounds, self._indicators, self._pseudocosts = rounds, indicators, pseudocosts
@@ -33,33 +34,44 @@ class CutBound:
             rounds.master.form,
             rounds.master.first,
         )
-        self._between_root_rounds = between_root_rounds
+        self._probing, self._between_root_steps = probing, between_root_steps
 
     def bound(self, node: Node, known: Relaxation) -> Relaxation | None:
-        try:
+        with lp.unless_it_fails():
             return self._bound(node)
-        except SolverFailure as failure:
-            # Other bounds can do without the master, but not without the scenarios.
-            if failure.subject != lp.NAME:
-                raise
+        return None
+
+    def probe(self, node: Node, known: Relaxation) -> Relaxation | None:
+        """A second bound, best run once the heuristics have had their turn."""
+        if (estimate := known.estimate) is None:
             return None
 
+        def between_steps() -> None:
+            if node.depth == 0:
+                self._between_root_steps(node, known)
+
+        with lp.unless_it_fails():
+            sides = node.sides
+            self._probing.run(node, estimate, self._rounds.accuracy(node), between_steps)
+            if node.sides is not sides and self._is_outdated(node, estimate, sides):
+                return self._bound(node)
+            return self._narrowed(node, estimate)
+        return None
+
     def _bound(self, node: Node) -> Relaxation | None:
-        form, may_probe = self._form, True
-        while (sides := form.implied(node.sides)) is not None:
+        while not self._incumbent.closes(node):
+            if (sides := self._form.implied(node.sides)) is None:
+                node.raise_bound(math.inf)
+                break
             node.sides = sides
             if (estimate := self._solve(node)) is None:
-                return None
+                break
             node.point = estimate.x
             if estimate.bound == -math.inf:
                 return Relaxation(estimate.x)
-            self._indicators.decide(node, estimate, self._rounds.accuracy(node), may_probe)
-            may_probe = False
-            if self._incumbent.closes(node):
-                return None
+            self._indicators.decide(node, estimate)
             if node.sides is sides or not self._is_outdated(node, estimate, sides):
                 return self._narrowed(node, estimate)
-        node.raise_bound(math.inf)
         return None
 
     def _is_outdated(self, node: Node, estimate: Estimate, before: np.ndarray) -> bool:
@@ -88,7 +100,7 @@ class CutBound:
             if not rounds.cut(node, estimate):
                 return estimate
             if node.depth == 0:
-                self._between_root_rounds(node, Relaxation(rounds.centre))
+                self._between_root_steps(node, Relaxation(rounds.centre))
 
     def _narrowed(self, node: Node, estimate: Estimate) -> Relaxation:
         """The reduced costs limit how far a better plan can lie from the estimate."""
