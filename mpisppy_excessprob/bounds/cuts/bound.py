@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...base.noise import INTEGRALITY, noise
+from ...base.cache import Cache
+from ...base.noise import INTEGRALITY, SOLVER_NOISE, noise
 from ...master import lp
 from ...master.pseudocosts import Pseudocosts
 from ...risk.form import WITHIN
@@ -15,6 +16,8 @@ from ...search.state import SearchState
 from .indicators import Indicators
 from .probing import Probing
 from .rounds import Rounds
+
+_REMEMBERED_NUMBERS = 4_000_000
 
 
 class CutBound:
@@ -35,6 +38,7 @@ class CutBound:
             rounds.master.first,
         )
         self._probing, self._between_root_steps = probing, between_root_steps
+        self._estimates: Cache[int, Estimate] = Cache(_REMEMBERED_NUMBERS)
 
     def bound(self, node: Node, known: Relaxation) -> Relaxation | None:
         with lp.unless_it_fails():
@@ -64,15 +68,34 @@ class CutBound:
                 node.raise_bound(math.inf)
                 break
             node.sides = sides
+            if node.holding is not None and (estimate := self._inherited(node)) is not None:
+                self._indicators.weigh(node, estimate.bound, node.holding)
+                if node.sides is sides or not self._is_outdated(node, estimate, sides):
+                    return self._narrowed(node, estimate)
+                continue
             if (estimate := self._solve(node)) is None:
                 break
             node.point = estimate.x
+            self._estimates.put(id(estimate.x), estimate, len(estimate.costs) + 3 * len(estimate.x))
             if estimate.bound == -math.inf:
                 return Relaxation(estimate.x)
             self._indicators.decide(node, estimate)
             if node.sides is sides or not self._is_outdated(node, estimate, sides):
                 return self._narrowed(node, estimate)
         return None
+
+    def _inherited(self, node: Node) -> Estimate | None:
+        """The parent's solution, where the split only paid for an indicator and more are unpaid."""
+        estimate = self._estimates.get(id(node.point))
+        if estimate is None or not node.depth:
+            return None
+        is_inside = node.holds(self._first.along(estimate.x))
+        excesses = self._form.excesses(estimate.costs, estimate.level)
+        is_held = excesses[node.sides == WITHIN].max(initial=0) <= noise(
+            estimate.bound, SOLVER_NOISE
+        )
+        is_kept = is_inside and is_held and self._indicators.unpaid(node, estimate).any()
+        return estimate if is_kept and estimate.bound > -math.inf else None
 
     def _is_outdated(self, node: Node, estimate: Estimate, before: np.ndarray) -> bool:
         """Whether newly decided indicators cut the estimate off, or leave nothing to branch on."""
