@@ -1,5 +1,6 @@
 """With LP recourse: smoothing each jump, which weighs the scenarios near it more in the mean."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -9,10 +10,12 @@ from ..master import lp
 from ..master.cutting import Cutter
 from ..search.candidates import Candidates
 from ..search.node import Node
-from ..search.protocols import Relaxation
+from ..search.protocols import Estimate, Relaxation
 
 # The smoothing's widths, in standard deviations of the cost.
 _WIDTHS = (0.6, 0.6, 0.4, 0.4, 0.3, 0.2, 0.2)
+# Where no weight says how much the jumps count beside the mean, these are tried in turn.
+_STRENGTHS, _WIDTH = (0.5, 1.0, 2.0, 4.0, 4.0, 8.0, 16.0, 64.0), 0.5
 _ACCURACY = 0.02
 
 
@@ -23,40 +26,45 @@ class Tilting:
         self, candidates: Candidates, cutter: Cutter, polish: Callable[[Node, Relaxation], None]
     ) -> None:
         self._incumbent, self._cutter, self._master = candidates.incumbent, cutter, cutter.master
-        self._polish, self._has_run = polish, False
+        self._form, self._polish, self._has_run = cutter.master.form, polish, False
 
     def run(self, node: Node, known: Relaxation) -> None:
-        master, form, goal = self._master, self._master.form, self._incumbent.goal
-        if self._has_run or (estimate := known.estimate) is None or self._incumbent.best is None:
+        master, goal, estimate = self._master, self._incumbent.goal, known.estimate
+        if self._has_run or estimate is None or not master.first.is_integral(estimate.x):
             return
         self._has_run = True
-        if not (
-            master.groups.are_single
-            and form.penalties.any()
-            and master.first.is_integral(estimate.x)
-        ):
+        is_smooth = self._form.jumps and not self._form.has_level
+        if not (is_smooth and master.groups.are_single and np.isfinite(estimate.costs).all()):
             return
-        costs, tilts, found = self._incumbent.best.costs, np.zeros(len(estimate.costs)), []
-        accuracy = _ACCURACY * self._incumbent.gap(node)
-        master.enter(*master.first.box_at(estimate.x), form.no_sides())
+        master.enter(*master.first.box_at(estimate.x), self._form.no_sides())
         with lp.unless_it_fails():
-            for step, width in enumerate(_WIDTHS):
-                # Each step overshoots, so the weights are averaged.
-                tilts += (self._slopes(costs, width) - tilts) / min(step + 1, 2)
-                with master.tilted(tilts):
-                    if (tilted := master.solve(accuracy=accuracy)) is None:
-                        return
-                if not np.isfinite(costs := self._cutter.cut_at(tilted.x)).all():
-                    break
-                found.append((goal.value(costs), tilted._replace(costs=costs.copy())))
-        if found:
-            best = min(found, key=lambda pair: pair[0])[1]
-            self._polish(node, Relaxation(best.x, best))
+            if found := self._steps(estimate.costs):
+                best = min(reversed(found), key=lambda step: goal.value(step.costs))
+                self._polish(node, Relaxation(best.x, best))
 
-    def _slopes(self, costs: Floats, width: float) -> Floats:
-        """Of the smoothed jumps, whose centre lies beyond the edge, where scenarios can be won."""
-        form = self._master.form
-        mean = form.probabilities @ costs
-        width *= np.sqrt(form.probabilities @ (costs - mean) ** 2) + 1e-9
-        density = np.exp(-(((costs - form.edges(0.0)) / width - 0.5) ** 2) / 2) / np.sqrt(2 * np.pi)
-        return np.asarray((form.penalties * density).sum(axis=0) / width)
+    def _steps(self, costs: Floats) -> list[Estimate]:
+        form, goal, found = self._form, self._incumbent.goal, []
+        is_weighted = goal.mean_weight > 0 and form.penalties.any()
+        tilts = np.zeros(len(costs))
+        for step, setting in enumerate(_WIDTHS if is_weighted else _STRENGTHS):
+            spread = math.sqrt(form.probabilities @ (costs - goal.mean(costs)) ** 2) + 1e-9
+            if is_weighted:
+                wanted = (form.penalties * self._densities(costs, setting * spread)).sum(axis=0)
+            else:
+                wanted = form.probabilities * self._densities(costs, _WIDTH * spread).sum(axis=0)
+                wanted *= setting / (wanted.sum() + 1e-300)
+            # Each step overshoots, so the weights are averaged.
+            tilts += (wanted - tilts) / min(step + 1, 2)
+            with self._master.tilted(tilts):
+                tilted = self._master.solve(accuracy=_ACCURACY * spread)
+            if tilted is None or not np.isfinite(costs := self._cutter.cut_at(tilted.x)).all():
+                break
+            found.append(tilted._replace(costs=costs.copy()))
+            if not is_weighted and goal.mean_weight and goal.value(costs) < math.inf:
+                break
+        return found
+
+    def _densities(self, costs: Floats, width: float) -> Floats:
+        """The smoothed jumps' slopes. They peak beyond the edge, where scenarios can be won."""
+        distances = (costs - self._form.edges(0.0)) / width - 0.5
+        return np.exp(-(distances**2) / 2) / (math.sqrt(2 * math.pi) * width)

@@ -61,7 +61,7 @@ class CutMaster:
         places = np.arange((1 + len(form.hinges)) * len(self.groups))
         self._columns = size + 2 + places.reshape(-1, len(self.groups)).astype(np.int32)
         # An objective of jumps alone leaves the LP none, and then the mean picks its solutions.
-        self._is_guided = not form.objective[: form.convex].any()
+        self.is_guided = not form.objective[: form.convex].any()
         program, self._limits = self._program(problem.first_cost)
         self.model = Model(solver, program, NAME, "master", Style.MASTER)
         self.rows = CutRows(self.model, problem.first_cost, tuning.oldest_row)
@@ -129,11 +129,11 @@ class CutMaster:
 
     def _solve_once(self, cutoff: float) -> Estimate | None:
         self._meter.check()
-        if self._is_empty or (self._is_guided and cutoff <= 0):
+        if self._is_empty or (self.is_guided and cutoff <= 0):
             return None
-        request = Request(cutoff=math.inf if self._is_guided else cutoff, wants_duals=True)
+        request = Request(cutoff=math.inf if self.is_guided else cutoff, wants_duals=True)
         solution = self.model.solve(request)
-        bound = 0.0 if self._is_guided else solution.bound
+        bound = 0.0 if self.is_guided else solution.bound
         if solution.outcome is Outcome.UNBOUNDED:
             solution = self._in_trial_box(solution)
         if solution.values is None:
@@ -142,7 +142,7 @@ class CutMaster:
         self.rows.note(solution.duals)
         x, level = solution.values[:size], float(solution.values[self.level_column])
         reduced_costs: Floats = np.zeros(size)
-        if solution.reduced_costs is not None and bound > -math.inf and not self._is_guided:
+        if solution.reduced_costs is not None and bound > -math.inf and not self.is_guided:
             reduced_costs = solution.reduced_costs[:size]
         return Estimate(bound, x, level, np.full(self._sides.shape[1], -np.inf), reduced_costs)
 
@@ -150,10 +150,10 @@ class CutMaster:
         """A quick bound from the present rows, which leaves their ages alone."""
         if self._is_empty:
             return cutoff
-        request = Request(cutoff=math.inf if self._is_guided else cutoff, wants_values=False)
+        request = Request(cutoff=math.inf if self.is_guided else cutoff, wants_values=False)
         solution = self.model.solve(request)
         is_infeasible = solution.outcome is Outcome.INFEASIBLE
-        return cutoff if is_infeasible else 0.0 if self._is_guided else solution.bound
+        return cutoff if is_infeasible else 0.0 if self.is_guided else solution.bound
 
     def separate(self, estimate: Estimate, accuracy: float = 0.0) -> bool:
         """Add the pooled cuts that the last solution violates, if they matter. Says if any did."""

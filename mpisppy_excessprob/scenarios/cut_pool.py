@@ -31,6 +31,8 @@ class CutPool:
         # When each cut was added.
         self.serials = np.zeros((count, 2), np.int64)
         self.clock = 0
+        # The best point of the last root's rounds, around which the cuts are good.
+        self.centre: Floats | None = None
         self._last_used = np.zeros((count, 2), np.int64)
         self._meter, self._scenarios = meter, np.arange(count)
         usual = np.clip(_USUAL_NUMBERS // (count * size), _USUAL_SLOTS, _MOST_SLOTS)

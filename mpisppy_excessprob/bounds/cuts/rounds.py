@@ -36,12 +36,14 @@ class Rounds:
         self.master, self._cutter, self._tuning = cutter.master, cutter, tuning
         self._candidates, self._incumbent = candidates, candidates.incumbent
         self._evaluator, self._first = candidates.evaluator, cutter.master.first
-        # The best point of the root's rounds.
-        self.centre: Floats | None = None
         self._is_seeded = False
         self._bounds: list[float] = []
         # The part of the gap that a node's first round has lately closed.
         self._usual_gain = 1.0
+
+    @property
+    def centre(self) -> Floats | None:
+        return self._evaluator.cuts.centre
 
     def begin(self, node: Node) -> None:
         self._seed()
@@ -77,12 +79,14 @@ class Rounds:
             return False
         is_cut_off = cutter.cut_off(estimate, accuracy)
         if node.depth == 0 and cutter.centre is not None:
-            self.centre = cutter.centre
+            self._evaluator.cuts.centre = cutter.centre
         elif len(self._bounds) == 1 and not is_cut_off:
             self._usual_gain *= 1 - _FOLLOWING
         return is_cut_off
 
     def _pays_at_root(self, node: Node) -> bool:
+        if self.master.is_guided:
+            return len(self._bounds) == 1
         left = self._cutter.centre_value - self._bounds[-1]
         return left >= self._tuning.worthwhile_at_root * self._gap(node) and not self._has_stalled(
             node
@@ -124,9 +128,11 @@ class Rounds:
         if self._is_seeded:
             return
         evaluator, master, best = self._evaluator, self.master, self._incumbent.best
-        self.centre = interior_point(evaluator, master.model.solver)
+        if (known := evaluator.cuts.centre) is None:
+            evaluator.cuts.centre = interior_point(evaluator, master.model.solver)
         if self.centre is not None:
-            self._cutter.cut_at(self.centre)
+            if known is None:
+                self._cutter.cut_at(self.centre)
             bound_every_cost(evaluator, self.centre)
             master.seed(self.centre)
         if best is not None:

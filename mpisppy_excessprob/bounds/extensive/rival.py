@@ -105,7 +105,7 @@ class Rival:
         try:
             if self._solve is None:
                 self._solve = self._extensive.start(replace(self._root))
-                self._decided = np.count_nonzero(self._root.sides)
+                self._decided = int(np.count_nonzero(self._root.sides))
             else:
                 self._solve.advance(min(self._credit, 0.05))
         finally:
