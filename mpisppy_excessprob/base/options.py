@@ -2,14 +2,22 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal
 
 from .checks import require_number
 from .errors import InputError
+from .objective import (
+    DEFAULT_LEVEL,
+    DEFAULT_TOLERANCE,
+    NO_THRESHOLD,
+    WITH_LEVEL,
+    Profile,
+    check_objective,
+    read_profile,
+)
 
 Command = Literal["solve", "frontier", "evaluate"]
-DEFAULT_TOLERANCE = 1e-6
 METHODS = ("auto", "lagrangian", "extensive")
 
 # Each option's flag, where it is not --excess- and the option's name.
@@ -28,7 +36,7 @@ _FLAGS = {
 _SEARCHING = ("node_limit", "stall_limit", "scenarios_per_bundle", "checkpoint", "big_m", "method")
 _NOT_FOR: dict[Command, tuple[str, ...]] = {
     "solve": ("supported_only", "resolution"),
-    "frontier": ("weight", "mean_weight", "max_prob", "compare", "fresh_scenarios", "level"),
+    "frontier": ("weight", "mean_weight", "max_prob", "max_risk", "compare", "fresh_scenarios"),
     "evaluate": ("supported_only", "resolution", "compare", *_SEARCHING),
 }
 
@@ -37,30 +45,18 @@ def flag(option: str) -> str:
     return _FLAGS.get(option, "--excess-" + option.replace("_", "-"))
 
 
-def check_objective(
-    threshold: float, weight: float, mean_weight: float, max_prob: float | None, tolerance: float
-) -> None:
-    require_number("the threshold (--excess-threshold)", threshold)
-    require_number("the weight (--excess-weight)", weight, 0)
-    require_number("the mean weight (--excess-mean-weight)", mean_weight, 0)
-    require_number("the tolerance (--excess-tolerance)", tolerance, 0)
-    if max_prob is not None:
-        require_number("the risk limit (--excess-max-prob)", max_prob, 0, 1)
-    if weight == 0 and mean_weight == 0:
-        raise InputError(
-            "--excess-weight and --excess-mean-weight are both 0, which leaves no objective"
-        )
-
-
 @dataclass(frozen=True, kw_only=True)
 class Options:
     """The keyword arguments of `solve`, `frontier` and `evaluate`; see docs/python.md."""
 
+    measure: str = "probability"
     threshold: float | None = None
     threshold_quantile: float | None = None
     weight: float | None = None
     mean_weight: float = 1.0
     max_prob: float | None = None
+    max_risk: float | None = None
+    profile: Profile | None = None
     tolerance: float = DEFAULT_TOLERANCE
     big_m: float | None = None
     method: str = "auto"
@@ -80,7 +76,7 @@ class Options:
     compare: bool = False
     fresh_scenarios: int | None = None
     confidence: float = 0.95
-    level: float = 0.95
+    level: float = DEFAULT_LEVEL
     log: bool = False
 
     @classmethod
@@ -88,6 +84,7 @@ class Options:
         if unknown := sorted(set(values) - {option.name for option in fields(cls)}):
             raise InputError(f"unknown option: {', '.join(unknown)}")
         options = cls(**values)
+        options = replace(options, profile=options.budgets or None)
         options._check_ranges()
         options._check_for(command)
         return options
@@ -97,11 +94,20 @@ class Options:
         """The weight, which defaults to 1 where the mean has none and otherwise to 0."""
         return self.weight if self.weight is not None else float(self.mean_weight == 0)
 
+    @property
+    def budgets(self) -> tuple[tuple[float, float], ...]:
+        return read_profile(self.profile)
+
+    @property
+    def has_threshold(self) -> bool:
+        return self.threshold is not None or self.threshold_quantile is not None
+
+    @property
+    def has_limits(self) -> bool:
+        return any(limit is not None for limit in (self.max_prob, self.max_risk, self.profile))
+
     def _check_ranges(self) -> None:
-        threshold = 0.0 if self.threshold is None else self.threshold
-        check_objective(
-            threshold, self.risk_weight, self.mean_weight, self.max_prob, self.tolerance
-        )
+        check_objective(replace(self, weight=self.risk_weight), self.has_threshold)
         ranges: dict[str, tuple[float, ...]] = {
             "threshold_quantile": (0, 1),
             "big_m": (),
@@ -115,7 +121,6 @@ class Options:
             "resolution": (0, 1),
             "fresh_scenarios": (2,),
             "confidence": (0.001, 0.999999),
-            "level": (0.001, 0.999999),
         }
         for name, limits in ranges.items():
             if (value := getattr(self, name)) is not None:
@@ -128,20 +133,23 @@ class Options:
             raise InputError(f"{flag('method')} must be one of {METHODS}, not {self.method!r}")
 
     def _check_for(self, command: Command) -> None:
-        if self.threshold is None and self.threshold_quantile is None:
-            raise InputError(
-                "--excess-threshold is required: the cost to stay under. With none in mind, "
-                "--excess-threshold-quantile 0.9 takes it from the risk-neutral solution."
-            )
+        is_only_limited = self.has_limits and command != "frontier"
+        if self.measure == "probability" and not (self.has_threshold or is_only_limited):
+            raise InputError(NO_THRESHOLD)
         self._refuse_together("threshold", "threshold_quantile")
         self._refuse_together("supported_only", "resolution")
         for name in _NOT_FOR[command]:
             if self._is_given(name):
                 raise InputError(f"{flag(name)} does not apply to {command}")
-        is_weighed = self.weight is not None or self.max_prob is not None or self.mean_weight == 0
+        if command == "frontier" and self._is_given("level") and self.measure not in WITH_LEVEL:
+            raise InputError(f"{flag('level')} does not apply to frontier, but for cvar and var")
+        if command == "frontier" and self.measure != "probability":
+            raise InputError(f"{flag('measure')} does not apply to frontier")
+        is_weighed = self.weight is not None or self.has_limits or self.mean_weight == 0
         if command == "solve" and not is_weighed:
+            limit = flag("max_prob" if self.measure == "probability" else "max_risk")
             raise InputError(
-                "give --excess-weight (0 is risk-neutral) or --excess-max-prob. "
+                f"give --excess-weight (0 is risk-neutral) or {limit}. "
                 "`frontier` shows every trade-off and needs neither."
             )
         if command == "evaluate" and self.first_stage is None:

@@ -14,7 +14,7 @@ COLUMNS = ("mean", "excess_probability", "supported", "proved", "weight_from", "
 class Statistics:
     """The distribution of the cost at one first stage. Maximisation mirrors each tail measure."""
 
-    expected_excess: float
+    expected_excess: float | None
     standard_deviation: float
     upper_semideviation: float
     level: float
@@ -33,8 +33,20 @@ class OutOfSample:
     confidence: float
     mean: float
     mean_interval: tuple[float, float]
-    excess_probability: float
-    probability_interval: tuple[float, float]
+    excess_probability: float | None
+    probability_interval: tuple[float, float] | None
+    risk: float | None = None
+    # An end that the sample cannot bound is None.
+    risk_interval: tuple[float | None, float | None] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Budget:
+    """A limit of a profile, `P(cost > threshold) <= max_prob`, and the plan's probability."""
+
+    threshold: float
+    max_prob: float
+    probability: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,8 +55,9 @@ class Alternative:
 
     objective: float
     mean: float
-    excess_probability: float
+    excess_probability: float | None
     first_stage: dict[str, float]
+    risk: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,6 +69,7 @@ class Comparison:
     wait_and_see: float | None = None
     mean_given_up: float | None = None
     probability_removed: float | None = None
+    risk_removed: float | None = None
     notes: list[str] = field(default_factory=list)
 
 
@@ -69,6 +83,8 @@ class Result:
     rel_gap: float | None = None
     mean: float | None = None
     excess_probability: float | None = None
+    # The value of `measure` at the plan.
+    risk: float | None = None
     first_stage: dict[str, float] | None = None
     scenario_values: dict[str, float] | None = None
     # The widest relative gap that a scenario's recourse was left with.
@@ -79,12 +95,17 @@ class Result:
     # The status is `interrupted` because of a solver or of rounding, and not of a signal.
     solver_trouble: bool = False
     sense: Sense = "minimize"
+    measure: str = "probability"
+    level: float = 0.95
     threshold: float | None = None
     weight: float = 0.0
     mean_weight: float = 1.0
     max_prob: float | None = None
     tolerance: float = 1e-6
+    max_risk: float | None = None
+    profile: list[Budget] = field(default_factory=list)
     least_probability: float | None = None
+    least_risk: float | None = None
     probabilities: dict[str, float] = field(default_factory=dict)
     statistics: Statistics | None = None
     out_of_sample: OutOfSample | None = None
@@ -93,6 +114,11 @@ class Result:
     mmw_gap: float | None = None
     time: dict[str, float] = field(default_factory=dict)
     counts: dict[str, int] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        # Files from before there were other measures have only the probability.
+        if self.measure == "probability" and self.risk is None:
+            object.__setattr__(self, "risk", self.excess_probability)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,6 +130,7 @@ class FrontierPoint:
 
     mean: float
     excess_probability: float
+    risk: float = math.nan
     supported: bool
     proved: bool
     weight_range: tuple[float, float | None] | None
@@ -113,6 +140,10 @@ class FrontierPoint:
     bound: float | None = None
     rel_gap: float | None = None
     recourse_gap: float | None = None
+
+    def __post_init__(self) -> None:
+        if math.isnan(self.risk) and self.excess_probability is not None:
+            object.__setattr__(self, "risk", self.excess_probability)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -126,6 +157,8 @@ class Frontier:
     message: str | None = None
     solver_trouble: bool = False
     sense: Sense = "minimize"
+    measure: str = "probability"
+    level: float = 0.95
     threshold: float | None = None
     tolerance: float = 1e-6
     probabilities: dict[str, float] = field(default_factory=dict)

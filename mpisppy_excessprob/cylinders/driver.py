@@ -40,7 +40,7 @@ class Driver:
         )
         check_request(options)
         self.wants_mmw = mmw.check_request(cfg, model, source.names)
-        if self.command == "frontier" or options.max_prob is not None:
+        if self.command == "frontier" or options.has_limits or options.measure != "probability":
             self.refuse(mmw.FLAGS, "the MMW interval needs one objective that is an expectation")
         if not cfg.EF and hasattr(model, "ef_dict_callback"):
             self.note("The model's ef_dict_callback, and any row that it adds, needs --EF.")
@@ -61,7 +61,6 @@ class Driver:
 
     @property
     def risk(self) -> Risk:
-        assert self.options.threshold is not None
         return Risk.of(self.options, self.options.threshold)
 
     def refuse(self, flags: set[str] | frozenset[str], reason: str) -> None:

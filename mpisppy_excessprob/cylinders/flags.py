@@ -11,6 +11,7 @@ from mpisppy.utils.config import Config
 from pyomo.environ import SolverFactory
 
 from ..base.errors import InputError
+from ..base.objective import MEASURE_NAMES
 from ..base.options import Command, Options
 
 
@@ -27,11 +28,14 @@ OURS = {
     "pysp_dir": Flag(str, "the folder of a PySP model"),
     "frontier": Flag(bool, "trace the frontier", False),
     "evaluate": Flag(bool, "evaluate --xhat-from-file", False),
+    "measure": Flag(str, "the risk: " + ", ".join(MEASURE_NAMES)),
     "threshold": Flag(float, "the cost to stay under"),
     "threshold_quantile": Flag(float, "take that from the risk-neutral solution's cost"),
-    "weight": Flag(float, "weight of the probability"),
+    "weight": Flag(float, "weight of the risk"),
     "mean_weight": Flag(float, "weight of the mean; 0 is pure risk"),
     "max_prob": Flag(float, "limit on the probability"),
+    "max_risk": Flag(float, "limit on the risk"),
+    "profile": Flag(str, "limits on the probabilities of several costs, as T1:B1,T2:B2"),
     "tolerance": Flag(float, "relative margin within which a cost ties with the threshold"),
     "big_m": Flag(float, "upper bound on a scenario's cost, for big-M models"),
     "method": Flag(str, "auto, or lagrangian for the paper's bound alone"),
@@ -118,7 +122,7 @@ def attach_negative_numbers(arguments: list[str]) -> list[str]:
     """argparse takes -1e5 for a flag unless it is joined to its own."""
     joined: list[str] = []
     for argument in arguments:
-        is_number = re.fullmatch(r"-(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|-inf", argument, re.IGNORECASE)
+        is_number = re.match(r"-(\.?\d|inf$)", argument, re.IGNORECASE)
         if is_number and joined and joined[-1].startswith("--excess-") and "=" not in joined[-1]:
             joined[-1] += f"={argument}"
         else:

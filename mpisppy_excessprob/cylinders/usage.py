@@ -6,23 +6,27 @@ usage: mpi-sppy-excessprob solve|frontier|evaluate --module-name MODEL [its flag
        mpi-sppy-excessprob solve|frontier|evaluate --mps-files-directory DIR ...
        mpi-sppy-excessprob solve|frontier|evaluate --excess-pysp-dir DIR ...
 
-  solve      minimise E[cost] + weight * P(cost > threshold)
-  frontier   list every efficient pair of mean and probability
+  solve      minimise E[cost] + weight * risk; by default the risk is P(cost > threshold)
+  frontier   list the efficient pairs of mean and risk
   evaluate   judge the first stage in --xhat-from-file
 
 Objective
+  --excess-measure NAME          the risk: probability (default), expected-excess, semideviation,
+                                 cvar, var or worst-case; only the first two need a threshold
+  --excess-level A               level of VaR and CVaR (default 0.95)
   --excess-threshold T           the cost to stay under (maximising: the value to reach)
   --excess-threshold-quantile Q  instead, that quantile of the risk-neutral solution's cost
-  --excess-weight W              weight of the probability, at least 0
+  --excess-weight W              weight of the risk, at least 0
   --excess-mean-weight W         weight of the mean (default 1; 0 is pure risk)
   --excess-max-prob B            require probability <= B; the weight then defaults to 0
+  --excess-max-risk B            the same for any measure
+  --excess-profile T1:B1,T2:B2   require P(cost > Tk) <= Bk for each pair
   --excess-tolerance E           a cost within E * max(1, |T|) of T ties (default 1e-6)
 
 Output
   --excess-result FILE           the result as JSON
   --excess-plot FILE             a plot: .png, .svg or .pdf
   --excess-csv FILE              the frontier as CSV
-  --excess-level A               level of VaR and CVaR (default 0.95)
   --excess-compare               compare with the risk-neutral and expected-value solutions
   --excess-fresh-scenarios N     confidence intervals from N scenarios not optimised on
   --excess-confidence C          their level (default 0.95)

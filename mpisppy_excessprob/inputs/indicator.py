@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 from ..base.arrays import Floats
 from ..base.checks import require_number
 from ..base.errors import InputError, SolverFailure
-from ..base.options import DEFAULT_TOLERANCE
+from ..base.objective import DEFAULT_TOLERANCE
 from ..base.scenario import Program
 from ..risk.preference import Risk
 from ..risk.ties import tie_margin
@@ -45,6 +45,7 @@ class Indicated:
         self.original = self.compiled.scenario
         self.sign = -1.0 if self.original.maximize else 1.0
         # Nearly all of the tie margin: the rest absorbs the solver's tolerance on this row.
+        assert risk.threshold is not None
         margin = tie_margin(risk.threshold, risk.tolerance)
         margin -= min(margin / 2, tie_margin(risk.threshold, 2e-7))
         self.limit = self.sign * risk.threshold + margin
@@ -91,7 +92,7 @@ class Indicated:
             raise no_big_m(self.original.name)
         self.block.del_component("limit")
         if self.has_row:
-            room = max(self.used - self.limit, tie_margin(self.risk.threshold, 1e-6))
+            room = max(self.used - self.limit, tie_margin(self.limit, 1e-6))
             excess = self.sign * self._cost.expr - room * self.block.theta
             self.block.limit = pyo.Constraint(expr=excess <= self.limit)
 

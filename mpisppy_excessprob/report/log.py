@@ -10,8 +10,10 @@ from ..base.results import relative_gap
 
 _HEADER = (
     f"{'Nodes':>8} {'Open':>7}  {'Best Bound':>15} {'Best Incumbent':>15} "
-    f"{'Mean':>15} {'Prob.':>8} {'Rel. Gap':>10}"
+    f"{'Mean':>15} {{}} {'Rel. Gap':>10}"
 )
+# The risk's heading, width and format.
+_PROBABILITY, _OTHER_RISK = ("Prob.", 8, ".4f"), ("Risk", 13, ".7g")
 
 
 class Progress(NamedTuple):
@@ -20,17 +22,18 @@ class Progress(NamedTuple):
     bound: float
     incumbent: float
     mean: float | None
-    probability: float | None
+    risk: float | None
 
 
 class Log:
     def __init__(
-        self, progress: Callable[[], Progress | None], notes: list[str], is_on: bool
+        self, progress: Callable[[], Progress | None], notes: list[str], is_on: bool, measure: str
     ) -> None:
         self._progress, self._notes, self._is_on = progress, notes, is_on
         self._started = self._printed = time.monotonic()
         self._next_look = self._started + 0.25
         self._incumbent = math.nan
+        self._risk_column = _PROBABILITY if measure == "probability" else _OTHER_RISK
         self._rows = self._notes_said = 0
 
     def say(self, text: str) -> None:
@@ -64,15 +67,16 @@ class Log:
         if progress is None:
             return
         self.flush_notes()
+        heading, width, style = self._risk_column
         if self._rows % 40 == 0:
-            self.say(_HEADER)
+            self.say(_HEADER.format(heading.rjust(width)))
         self._rows += 1
         self._printed, self._incumbent = time.monotonic(), progress.incumbent
         gap = relative_gap(progress.incumbent, progress.bound)
         self.say(
             f"{progress.nodes:8d} {progress.open_nodes:7d}  {_cell(progress.bound, '.9g'):>15} "
             f"{_cell(progress.incumbent, '.9g'):>15} {_cell(progress.mean, '.9g'):>15} "
-            f"{_cell(progress.probability, '.4f'):>8} {_cell(gap, '.3%'):>10}"
+            f"{_cell(progress.risk, style):>{width}} {_cell(gap, '.3%'):>10}"
         )
 
 

@@ -4,7 +4,8 @@ import math
 from dataclasses import replace
 from typing import TypeVar
 
-from ..base.results import Alternative, Comparison, Frontier, FrontierPoint, OutOfSample, Result
+from ..base.results import Alternative, Frontier, FrontierPoint, Result
+from .labels import event_label, risk_label
 
 MOST_VARIABLES = 12
 # Solvers return values of this size for zero.
@@ -25,10 +26,11 @@ def summarize(result: Result) -> str:
     """The answer and how far to trust it. What is unknown is left out."""
     blocks = [
         _block(None, _headline(result)),
+        _block("Profile", _profile(result)),
         _block("Distribution", _distribution(result)),
         _first_stage(result.first_stage),
-        _out_of_sample(result.out_of_sample),
-        _comparison(result.comparison),
+        _out_of_sample(result),
+        _comparison(result),
         _block("MMW interval, 95%", [("Optimality gap up to", _number(result.mmw_gap))]),
         _block(None, _effort(result)),
     ]
@@ -56,10 +58,31 @@ def _headline(result: Result) -> list[Row]:
         ("Bound", _number(result.bound)),
         ("Gap", _number(gap, digits=3, unit="%")),
         ("Mean", _number(result.mean)),
+        *_other_measure(result),
         ("Threshold", _number(result.threshold, digits=12)),
         ("Excess probability", _number(result.excess_probability, digits=6)),
         ("Probability limit", _number(result.max_prob, digits=6)),
         ("Least probability", _number(result.least_probability, digits=6)),
+    ]
+
+
+def _other_measure(result: Result) -> list[Row]:
+    if result.measure == "probability":
+        return []
+    return [
+        (risk_label(result), _number(result.risk)),
+        ("Risk limit", _number(result.max_risk, digits=12)),
+        ("Best possible risk", _number(result.least_risk)),
+    ]
+
+
+def _profile(result: Result) -> list[Row]:
+    return [
+        (
+            event_label(budget.threshold, result.sense == "maximize"),
+            f"{_number(budget.probability, digits=6) or '-'}, limit {budget.max_prob:.6g}",
+        )
+        for budget in result.profile
     ]
 
 
@@ -75,7 +98,7 @@ def _distribution(result: Result) -> list[Row]:
         (f"VaR {level}", _number(measures.value_at_risk)),
         (f"CVaR {level}", _number(measures.conditional_value_at_risk)),
         ("Worst case", _number(measures.worst_case)),
-        ("Scenarios", counts),
+        ("Scenarios", None if result.threshold is None else counts),
     ]
 
 
@@ -90,38 +113,54 @@ def _first_stage(values: dict[str, float] | None) -> str:
     return text
 
 
-def _out_of_sample(sample: OutOfSample | None) -> str:
-    if sample is None:
+def _out_of_sample(result: Result) -> str:
+    if (sample := result.out_of_sample) is None:
         return ""
-    mean = "{:.8g}  [{:.8g}, {:.8g}]".format(sample.mean, *sample.mean_interval)
-    risk = "{:.4g}  [{:.4g}, {:.4g}]".format(
-        sample.excess_probability, *sample.probability_interval
+    rows = [("Mean", _interval(sample.mean, sample.mean_interval, 8))]
+    if result.measure != "probability":
+        rows.append((risk_label(result), _interval(sample.risk, sample.risk_interval, 8)))
+    rows.append(
+        ("Excess probability", _interval(sample.excess_probability, sample.probability_interval, 4))
     )
     title = f"On {sample.scenarios} fresh scenarios, with {100 * sample.confidence:g}% intervals"
-    return _block(title, [("Mean", mean), ("Excess probability", risk)])
+    return _block(title, rows)
 
 
-def _comparison(comparison: Comparison | None) -> str:
-    if comparison is None:
+def _interval(
+    value: float | None, ends: tuple[float | None, float | None] | None, digits: int
+) -> str | None:
+    if value is None or ends is None:
+        return None
+    low, high = _number(ends[0], digits) or "-inf", _number(ends[1], digits) or "inf"
+    return f"{value:.{digits}g}  [{low}, {high}]"
+
+
+def _comparison(result: Result) -> str:
+    if (comparison := result.comparison) is None:
         return ""
+    is_other = result.measure != "probability"
     rows = [
-        ("Risk-neutral", _alternative(comparison.risk_neutral)),
-        ("Expected-value", _alternative(comparison.expected_value)),
+        ("Risk-neutral", _alternative(comparison.risk_neutral, is_other)),
+        ("Expected-value", _alternative(comparison.expected_value, is_other)),
         ("Wait-and-see bound", _number(comparison.wait_and_see)),
         ("Mean given up", _number(comparison.mean_given_up)),
+        ("Risk removed", _number(comparison.risk_removed) if is_other else None),
         ("Probability removed", _number(comparison.probability_removed, digits=6)),
         *(("Note", note) for note in comparison.notes),
     ]
     return _block("Comparison", rows)
 
 
-def _alternative(other: Alternative | None) -> str | None:
+def _alternative(other: Alternative | None, with_risk: bool) -> str | None:
     if other is None:
         return None
-    return (
-        f"objective {other.objective:.8g}, mean {other.mean:.8g}, "
-        f"probability {other.excess_probability:.6g}"
-    )
+    parts = {
+        "objective": f"{other.objective:.8g}",
+        "mean": f"{other.mean:.8g}",
+        "risk": _number(other.risk) if with_risk else None,
+        "probability": _number(other.excess_probability, digits=6),
+    }
+    return ", ".join(f"{name} {text}" for name, text in parts.items() if text is not None)
 
 
 def _status(result: Result | Frontier) -> Row:
@@ -137,8 +176,7 @@ def _effort(result: Result | Frontier) -> list[Row]:
 def _probability_label(frontier: Frontier) -> str:
     if frontier.threshold is None:
         return "Probability"
-    event = "value <" if frontier.sense == "maximize" else "cost >"
-    return f"P({event} {frontier.threshold:.12g})"
+    return event_label(frontier.threshold, frontier.sense == "maximize")
 
 
 def _weights(point: FrontierPoint) -> str:

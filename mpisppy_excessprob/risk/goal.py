@@ -11,7 +11,7 @@ from ..base.arrays import Floats
 from ..base.noise import noise
 from .form import Form
 from .measure import Measure
-from .terms import Condition, Hinge, Linear, Term
+from .terms import Hinge, Linear, Term
 from .ties import SAME_PROBABILITY
 
 # Stands for an infinite cost in a measure's arithmetic.
@@ -20,6 +20,8 @@ _HUGE = 1e60
 _PURE_RISK_WEIGHT = 1024.0
 # How much more a step towards breaking a limit tells than one in the mean.
 _LIMIT_URGENCY = 10.0
+# The relative margin of a limit on a cost that the search sets for itself.
+_OWN_MARGIN = 5e-7
 
 
 class Limit(NamedTuple):
@@ -28,6 +30,8 @@ class Limit(NamedTuple):
     measure: Measure
     most: float
     margin: float = SAME_PROBABILITY
+    # A budget is part of the problem, and stays while the limit on the goal's own measure varies.
+    is_budget: bool = False
 
 
 @dataclass(frozen=True)
@@ -52,9 +56,9 @@ class Goal:
         objective: dict[Term, float] = {Linear.MEAN: self.mean_weight}
         for term, factor in self.measure.terms().items() if self.weight else ():
             objective[term] = objective.get(term, 0.0) + self.weight * factor
-        conditions = [condition for m in self._measures for condition in m.conditions()]
-        for measure, most, margin in self.limits:
-            conditions.append(Condition(measure.terms(), most + margin, margin * measure.is_cost))
+        conditions = self.measure.conditions() if self.weight else []
+        for measure, most, margin, _ in self.limits:
+            conditions += [new for new in measure.at_most(most, margin) if new not in conditions]
         return Form.of(objective, conditions, self.probabilities)
 
     @property
@@ -66,33 +70,55 @@ class Goal:
     @property
     def most_risk(self) -> float:
         """The limit on the goal's own measure."""
-        return min((most for m, most, _ in self.limits if m == self.measure), default=math.inf)
+        return min((limit.most for limit in self.limits if not limit.is_budget), default=math.inf)
 
-    def limited(self, most: float | None) -> "Goal":
+    def limited(self, most: float | None, margin: float | None = None) -> "Goal":
         """With this limit on the goal's own measure, or with none."""
-        limits = [limit for limit in self.limits if limit.measure != self.measure]
-        if most is not None and most < 1:
-            limits.append(Limit(self.measure, most))
+        limits, is_cost = [limit for limit in self.limits if limit.is_budget], self.measure.is_cost
+        if most is not None and most < (math.inf if is_cost else 1):
+            usual = noise(most, _OWN_MARGIN) if is_cost else SAME_PROBABILITY
+            limits.append(Limit(self.measure, most, usual if margin is None else margin))
         return replace(self, limits=tuple(limits))
+
+    def unlimited(self) -> "Goal":
+        """Without the budgets either."""
+        return replace(self, limits=())
 
     def risk_neutral(self) -> "Goal":
         changes = {"mean_weight": 1.0, "weight": 0.0, "abs_gap": self.abs_gap * self.divisor}
         return replace(self, divisor=1.0, **changes).limited(None)  # type: ignore[arg-type]
 
     def pure_risk(self) -> "Goal":
-        gaps = {"rel_gap": 0.0, "abs_gap": 0.0}
-        return replace(self, mean_weight=0.0, weight=_PURE_RISK_WEIGHT, **gaps).limited(None)  # type: ignore[arg-type]
+        """A probability is minimised exactly, and any other risk within the gaps."""
+        goal = replace(self.limited(None), mean_weight=0.0)
+        if not self.measure.is_cost:
+            return replace(goal, weight=_PURE_RISK_WEIGHT, rel_gap=0.0, abs_gap=0.0)
+        abs_gap = self.abs_gap * (self.divisor if self.mean_weight else 1 / self.weight)
+        return replace(goal, weight=1.0, abs_gap=abs_gap, divisor=1.0)
 
     def mean(self, costs: Floats) -> float:
         return float(self._masses @ self._counted(costs))
 
     def risk(self, costs: Floats) -> float:
-        return round(float(self.measure.of(self._finite(costs), self._masses)), 14)
+        return self.risk_by(self.measure, costs)
+
+    def risk_by(self, measure: Measure, costs: Floats) -> float:
+        risk = float(measure.of(self._finite(costs), self._masses))
+        if abs(risk) > math.sqrt(_HUGE):
+            return math.copysign(math.inf, risk)
+        return risk if measure.is_cost else round(risk, 14)
+
+    def meets(self, limit: Limit, costs: Floats) -> bool:
+        return self.risk_by(limit.measure, costs) <= limit.most + limit.margin
 
     def level(self, costs: Floats) -> float:
-        """The best level at these costs; at lower bounds on them, a lower bound on it."""
-        levels = [m.level(self._finite(costs), self._masses) for m in self._measures]
-        level = next(filter(None, levels), 0.0)
+        """The best level at these costs; at lower bounds on them, a lower bound on it.
+
+        There is one level, so only the goal's own measure may have one.
+        """
+        if not self.form.has_level:
+            return 0.0
+        level = self.measure.level(self._finite(costs), self._masses)
         return -math.inf if level < -math.sqrt(_HUGE) else level
 
     def value(self, costs: Floats) -> float:
@@ -124,7 +150,7 @@ class Goal:
                 return True
         return any(
             measure.is_cost and measure.of(costs, self._masses) > most + noise(most)
-            for measure, most, _ in self.limits
+            for measure, most, *_ in self.limits
         )
 
     def sensitivity(self, lower: Floats, rises: Floats, is_sure: bool = False) -> Floats:
@@ -143,9 +169,12 @@ class Goal:
 
     def tightens(self, other: "Goal") -> bool:
         """Whether this is the other goal with fewer solutions, so that its bounds still hold."""
-        mine = {limit.measure: limit.most + limit.margin for limit in self.limits}
-        return replace(self, limits=()) == replace(other, limits=()) and all(
-            mine.get(measure, math.inf) <= most + margin for measure, most, margin in other.limits
+        return self.unlimited() == other.unlimited() and all(
+            any(
+                mine.measure == measure and mine.most + mine.margin <= most + margin
+                for mine in self.limits
+            )
+            for measure, most, margin, _ in other.limits
         )
 
     @cached_property
@@ -172,7 +201,8 @@ class Goal:
         values = self.mean_weight * (masses @ costs)
         if self.weight:
             values = values + self.weight * risks[self.measure]
-        for measure, most, margin in self.limits:
-            is_admissible = is_admissible & (risks[measure] <= most + margin)
+        for measure, most, margin, _ in self.limits:
+            rounding = noise(most) if are_bounds and measure.is_cost else 0.0
+            is_admissible = is_admissible & (risks[measure] <= most + margin + rounding)
         values = np.where(values < -math.sqrt(_HUGE), -np.inf, values)
         return np.where(is_admissible, values, np.inf)

@@ -13,6 +13,8 @@ class Settings(NamedTuple):
 
     threshold: float
     tie_margin: float
+    # The user's level of VaR and CVaR. In this package `level` is the variable that terms lie at.
+    alpha: float
 
 
 class Measure(ABC):
@@ -25,10 +27,19 @@ class Measure(ABC):
     name: ClassVar[str]
     # Whether the risk is in the units of cost, rather than a probability.
     is_cost: ClassVar[bool] = True
+    # Whether it is a cost that may occur, rather than a distance, so that maximising negates it.
+    is_outcome: ClassVar[bool] = False
+    # Whether it never falls where a scenario's cost rises.
+    is_monotone: ClassVar[bool] = True
 
     @classmethod
     def given(cls, settings: Settings) -> "Measure":
         return cls()
+
+    @classmethod
+    def factor(cls, on_costs: float) -> float:
+        """What turns the model's risk into the search's, given what does that for a cost."""
+        return on_costs if cls.is_outcome else abs(on_costs) if cls.is_cost else 1.0
 
     @abstractmethod
     def of(self, costs: Floats, probabilities: Floats) -> Any: ...
@@ -38,6 +49,10 @@ class Measure(ABC):
 
     def conditions(self) -> list[Condition]:
         return []
+
+    def at_most(self, most: float, margin: float) -> list[Condition]:
+        """What holds the risk to `most + margin`."""
+        return [*self.conditions(), Condition(self.terms(), most + margin, margin * self.is_cost)]
 
     def of_bounds(self, lower: Floats, probabilities: Floats) -> Any:
         """The same for lower bounds on the costs, which may be off by rounding."""

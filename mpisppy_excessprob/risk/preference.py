@@ -1,48 +1,93 @@
-"""The mean-risk objective, in the model's own units."""
+"""The mean-risk objective and its limits, in the model's own units and sense."""
 
+import math
 from dataclasses import dataclass
 
 from ..base.arrays import Floats
-from ..base.options import DEFAULT_TOLERANCE, Options, check_objective
-from .goal import Goal
-from .measure import Settings
+from ..base.objective import DEFAULT_LEVEL, DEFAULT_TOLERANCE, check_objective
+from ..base.options import Options
+from . import MEASURES
+from .goal import Goal, Limit
+from .measure import Measure, Settings
 from .probability import Probability
 from .ties import tie_margin
 
 
 @dataclass(frozen=True)
 class Risk:
-    """`mean_weight * E[cost] + weight * P(cost > threshold)`, optionally with `P <= max_prob`."""
+    """`mean_weight * E[cost] + weight * R`, optionally with `R <= max_risk`.
 
-    threshold: float
+    `max_prob` limits `P(cost > threshold)` whatever R is, and `profile` the same at other costs.
+    """
+
+    threshold: float | None = None
     weight: float = 0.0
     mean_weight: float = 1.0
     max_prob: float | None = None
     tolerance: float = DEFAULT_TOLERANCE
+    measure: str = Probability.name
+    level: float = DEFAULT_LEVEL
+    max_risk: float | None = None
+    profile: tuple[tuple[float, float], ...] = ()
 
     def __post_init__(self) -> None:
-        check_objective(
-            self.threshold, self.weight, self.mean_weight, self.max_prob, self.tolerance
-        )
+        check_objective(self, self.threshold is not None)
+        if self.measure == Probability.name:
+            limit = self.max_prob if self.max_risk is None else self.max_risk
+            object.__setattr__(self, "max_prob", limit)
+            object.__setattr__(self, "max_risk", limit)
 
     @classmethod
-    def of(cls, options: Options, threshold: float) -> "Risk":
-        weight, mean_weight = options.risk_weight, options.mean_weight
-        return cls(threshold, weight, mean_weight, options.max_prob, options.tolerance)
+    def of(cls, options: Options, threshold: float | None) -> "Risk":
+        same = ("mean_weight", "max_prob", "tolerance", "measure", "level", "max_risk")
+        given = {name: getattr(options, name) for name in same}
+        return cls(threshold, options.risk_weight, profile=options.budgets, **given)
+
+    @property
+    def has_value(self) -> bool:
+        """A probability with no threshold stands for no measure at all."""
+        return self.threshold is not None or self.measure != Probability.name
+
+    @property
+    def budgets(self) -> tuple[tuple[float, float], ...]:
+        """The limits on probabilities, apart from the one on the measure itself."""
+        if self.threshold is None or self.max_prob is None or self.measure == Probability.name:
+            return self.profile
+        return *self.profile, (self.threshold, self.max_prob)
 
     def goal(self, factor: float, probabilities: Floats, rel_gap: float, abs_gap: float) -> Goal:
         """`factor` turns a value of the model into a cost of the search."""
         scale = abs(factor)
-        margin = scale * tie_margin(self.threshold, self.tolerance)
-        measure = Probability.given(Settings(factor * self.threshold, margin))
+        measure = MEASURES[self.measure].given(self._settings(self.threshold, factor))
         # A tiny weight on the mean would put every cost under the solvers' tolerances.
         divisor = self.mean_weight or 1.0
-        weights = self.mean_weight / divisor, scale * self.weight / divisor
-        goal = Goal(
-            *weights, measure, (), rel_gap, scale * abs_gap / divisor, probabilities, divisor
+        weight = self.weight * (1.0 if measure.is_cost else scale)
+        budgets = tuple(
+            Limit(self.probability(threshold, factor), most, is_budget=True)
+            for threshold, most in self.budgets
+            if most < 1
         )
-        return goal.limited(self.max_prob)
+        weights, gaps = (
+            (self.mean_weight / divisor, weight / divisor),
+            (rel_gap, scale * abs_gap / divisor),
+        )
+        goal = Goal(*weights, measure, budgets, *gaps, probabilities, divisor)
+        if self.max_risk is None:
+            return goal
+        margin = scale * tie_margin(self.max_risk, self.tolerance) if measure.is_cost else None
+        return goal.limited(self.max_risk * measure.factor(factor), margin)
 
-    def value(self, mean: float, probability: float, maximize: bool = False) -> float:
+    def probability(self, threshold: float, factor: float) -> Measure:
+        return Probability.given(self._settings(threshold, factor))
+
+    def value(self, mean: float, risk: float, maximize: bool = False) -> float:
         """The objective in the model's own sense."""
-        return self.mean_weight * mean + (-1.0 if maximize else 1.0) * self.weight * probability
+        sign = -1.0 if maximize and not MEASURES[self.measure].is_outcome else 1.0
+        weighted = sign * self.weight * risk if self.weight else 0.0
+        return weighted + (self.mean_weight * mean if self.mean_weight else 0.0)
+
+    def _settings(self, threshold: float | None, factor: float) -> Settings:
+        if threshold is None:
+            return Settings(math.inf, 0.0, self.level)
+        margin = abs(factor) * tie_margin(threshold, self.tolerance)
+        return Settings(factor * threshold, margin, self.level)

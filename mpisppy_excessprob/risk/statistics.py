@@ -9,6 +9,8 @@ from ..base.arrays import Floats
 from ..base.checks import require_number
 from ..base.errors import InputError
 from ..base.results import OutOfSample, Statistics
+from . import MEASURES, intervals
+from .measure import Settings
 from .ties import SAME_PROBABILITY, exceeds
 
 
@@ -16,7 +18,7 @@ def describe(
     names: Sequence[str],
     values: Floats,
     probabilities: Floats,
-    threshold: float,
+    threshold: float | None,
     tolerance: float,
     maximize: bool,
     level: float = 0.95,
@@ -35,10 +37,12 @@ def describe(
     worst = float(costs.max())
     # Rockafellar and Uryasev's formula, which splits the scenario at the quantile.
     tail_mean = at_risk + mean_excess_over(at_risk) / (1 - level) if level < 1 else worst
-    worse = exceeds(values, threshold, tolerance, maximize)
-    better = exceeds(values, threshold, tolerance, not maximize)
+    worse = tied = np.zeros(len(values), bool)
+    if threshold is not None:
+        worse = exceeds(values, threshold, tolerance, maximize)
+        tied = ~worse & ~exceeds(values, threshold, tolerance, not maximize)
     return Statistics(
-        expected_excess=mean_excess_over(sign * threshold),
+        expected_excess=None if threshold is None else mean_excess_over(sign * threshold),
         standard_deviation=math.sqrt(weights @ deviations**2),
         upper_semideviation=float(weights @ np.maximum(deviations, 0)),
         level=level,
@@ -46,7 +50,7 @@ def describe(
         conditional_value_at_risk=sign * min(tail_mean, worst),
         worst_case=sign * worst,
         exceeding=[names[j] for j in possible[worse]],
-        on_threshold=[names[j] for j in possible[~worse & ~better]],
+        on_threshold=[names[j] for j in possible[tied]],
     )
 
 
@@ -65,29 +69,40 @@ def quantile(values: Floats, probabilities: Floats, level: float, maximize: bool
 
 
 def estimate(
-    values: Floats, threshold: float, tolerance: float, maximize: bool, confidence: float = 0.95
+    values: Floats,
+    threshold: float | None,
+    tolerance: float,
+    maximize: bool,
+    confidence: float = 0.95,
+    measure: str = "probability",
+    level: float = 0.95,
 ) -> OutOfSample:
-    """Two-sided intervals from i.i.d. values: Student's t and exact Clopper-Pearson."""
-    from scipy.special import betaincinv, stdtrit  # slow to import, and seldom needed
-
+    """Two-sided intervals from i.i.d. values."""
     size = len(values)
     if size < 2:
         raise InputError(f"a confidence interval needs at least 2 fresh scenarios, not {size}")
     if not 0 < confidence < 1:
         raise InputError(f"the confidence must be above 0 and below 1, not {confidence:g}")
-    tail = (1 - confidence) / 2
-    mean = float(values.mean())
-    half_width = float(stdtrit(size - 1, 1 - tail) * values.std(ddof=1)) / math.sqrt(size)
-    bad = int(exceeds(values, threshold, tolerance, maximize).sum())
-    good = size - bad
+    tail, sign = (1 - confidence) / 2, -1.0 if maximize else 1.0
+    probability = risk = None
+    if threshold is not None:
+        bad = int(exceeds(values, threshold, tolerance, maximize).sum())
+        probability = risk = intervals.of_probability(bad, size, tail)
+    if (kind := MEASURES[measure]).is_cost:
+        given = kind.given(Settings(sign * (threshold or 0.0), 0.0, level))
+        risk = intervals.of_risk(given, sign * values, tail).times(kind.factor(sign))
+    mean = intervals.of_mean(values, tail)
     return OutOfSample(
         scenarios=size,
         confidence=confidence,
-        mean=mean,
-        mean_interval=(mean - half_width, mean + half_width),
-        excess_probability=bad / size,
-        probability_interval=(
-            float(betaincinv(bad, good + 1, tail)) if bad else 0.0,
-            float(betaincinv(bad + 1, good, 1 - tail)) if good else 1.0,
-        ),
+        mean=mean.value,
+        mean_interval=mean[1:],
+        excess_probability=None if probability is None else probability.value,
+        probability_interval=None if probability is None else probability[1:],
+        risk=None if risk is None else risk.value,
+        risk_interval=None if risk is None else (_finite(risk.low), _finite(risk.high)),
     )
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Bools
-from ..base.options import DEFAULT_TOLERANCE
+from ..base.objective import DEFAULT_TOLERANCE
 
 # Two probabilities this close are the same probability, summed in another order.
 SAME_PROBABILITY = 1e-10

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..base.errors import InputError
+from ..base.objective import WITH_LEVEL
 from ..base.options import Command
 from ..base.paths import write_whole
 from ..scenarios.cut_pool import Cuts
@@ -23,6 +24,8 @@ from .session import Session
 FORMAT_VERSION = 2
 _KIND = "mpisppy_excessprob checkpoint"
 _OBJECTIVE = ("threshold", "threshold_quantile", "mean_weight", "max_prob", "tolerance")
+# Format 1 had no such keys.
+_SINCE_VERSION_2: dict[str, Any] = {"measure": "probability", "level": None, "max_risk": None, "profile": []}
 _DAMAGE = (OSError, ValueError, KeyError, IndexError, TypeError, EOFError)
 _LONGEST_PAUSE, _SHORTEST_PAUSE = 60.0, 0.5
 
@@ -34,6 +37,10 @@ class Checkpoint:
         self._path, self._session, options = Path(path), session, session.options
         self._objective = {name: getattr(options, name) for name in _OBJECTIVE} | {
             "weight": options.risk_weight,
+            "measure": options.measure,
+            "level": options.level if options.measure in WITH_LEVEL else None,
+            "max_risk": options.max_risk,
+            "profile": [list(budget) for budget in options.budgets],
             "command": command,
             # Only there can a wrong M have entered the bounds.
             "big_m": options.big_m if options.method == "extensive" else None,
@@ -120,7 +127,7 @@ class Checkpoint:
         if header["model"] != self._session.problem.fingerprint:
             raise self._refusal("belongs to another model, or to other scenarios")
         for key, value in self._objective.items():
-            if (saved := header["objective"].get(key)) != value:
+            if (saved := header["objective"].get(key, _SINCE_VERSION_2.get(key))) != value:
                 raise self._refusal(
                     f"belongs to another objective: its {key} is {saved}, not {value}"
                 )

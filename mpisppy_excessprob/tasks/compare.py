@@ -35,7 +35,9 @@ class Others:
     def __init__(self, session: Session, log: Log, risk: Risk) -> None:
         self._sign, self._found = math.copysign(1, session.problem.factor), Comparison()
         log.say("Solving the risk-neutral problem, to compare")
-        neutral = minimize(session, log, session.goal(risk).risk_neutral(), part=_NEUTRAL_PART)
+        goal = session.goal(risk).risk_neutral().unlimited()
+        self._risk_sign = math.copysign(1, goal.measure.factor(session.problem.factor))
+        neutral = minimize(session, log, goal, part=_NEUTRAL_PART)
         if neutral.point is not None:
             plan = Alternative(**measures(session, risk, neutral.point))
             self._found = Comparison(risk_neutral=plan)
@@ -59,18 +61,23 @@ class Others:
 
     def beside(self, result: Result) -> Comparison:
         neutral = self._found.risk_neutral
-        if neutral is None or result.mean is None or result.excess_probability is None:
+        if neutral is None:
             return self._found
         return replace(
             self._found,
-            mean_given_up=self._sign * (result.mean - neutral.mean) + 0.0,
-            probability_removed=neutral.excess_probability - result.excess_probability,
+            mean_given_up=_fall(result.mean, neutral.mean, self._sign),
+            probability_removed=_fall(neutral.excess_probability, result.excess_probability, 1.0),
+            risk_removed=_fall(neutral.risk, result.risk, self._risk_sign),
         )
+
+
+def _fall(start: float | None, end: float | None, sign: float) -> float | None:
+    return None if start is None or end is None else sign * (start - end) + 0.0
 
 
 def _wait_and_see(session: Session, risk: Risk) -> float:
     """The objective if each scenario could choose its own first stage."""
-    goal = session.goal(risk).limited(None)
+    goal = session.goal(risk).unlimited()
     request = Request(rel_gap=goal.rel_gap)
     alone = session.ranks.each(LocalScenarios.alone, None, request, Effort())
     session.stop.check()

@@ -12,8 +12,9 @@ from ..risk.preference import Risk
 from ..risk.statistics import quantile
 from ..scenarios.evaluator import Record
 from ..search.tolerances import is_proved
-from .points import given_first_stage, risk_fields, solution_fields, why_infeasible
+from .points import given_first_stage, solution_fields, why_infeasible
 from .session import Session
+from .unmet import broken_limits
 
 _NO_RECOURSE_FOUND = "a limit in --solver-options ended a recourse solve with no solution"
 
@@ -25,9 +26,8 @@ def evaluate(session: Session, x: Floats | None = None) -> Result:
 
     def failed(status: Status, text: str) -> Result:
         message = session.message(text)
-        return Result(
-            status=status, message=message, threshold=options.threshold, **session.facts()
-        )
+        asked = {name: getattr(options, name) for name in ("measure", "level", "threshold")}
+        return Result(status=status, message=message, **asked, **session.facts())
 
     if (reason := why_infeasible(session, x)) is not None:
         return failed("infeasible", reason)
@@ -52,33 +52,38 @@ def evaluate(session: Session, x: Floats | None = None) -> Result:
             session.state.fail(ending := _NO_RECOURSE_FOUND)
         return failed(session.stop.reason or "interrupted", ending)
     threshold = options.threshold
-    if threshold is None:
-        assert options.threshold_quantile is not None
+    if options.threshold_quantile is not None:
         values, level = session.in_model_units(point.costs), options.threshold_quantile
         threshold = quantile(values, problem.probabilities, level, problem.maximize)
     risk = Risk.of(options, threshold)
     solution = solution_fields(session, risk, point)
-    is_over = session.goal(risk).value(point.costs) == math.inf
-    text = f"the probability is above the limit of {risk.max_prob}" if is_over else ending
+    broken = broken_limits(session, risk, point.costs)
     return Result(
-        status="infeasible" if is_over else status,
-        message=session.message(text),
+        status="infeasible" if broken else status,
+        message=session.message(broken or ending),
         **solution,
-        **risk_fields(risk),
         **session.facts(),
     )
 
 
 def _solve_recourse(session: Session, record: Record) -> None:
-    """Each once, and the unproved ones further until the gap and the threshold are decided."""
+    """Each once, and the unproved ones further until the gap and each threshold are decided."""
     options, candidates = session.options, session.candidates
-    goal = session.goal(Risk(options.threshold or 0.0, tolerance=options.tolerance))
+    # A threshold from a quantile is not known yet, and has nothing to decide.
+    risk = Risk.of(options, 0.0 if options.threshold_quantile is not None else options.threshold)
+    whole, thresholds = session.goal(risk), [options.threshold, *dict(risk.profile)]
+    is_weighed = whole.measure.is_cost and whole.weight and options.threshold_quantile is None
+    goal = (whole if is_weighed else whole.risk_neutral()).unlimited()
     session.state.incumbent.aim(goal)
+    factor = session.problem.factor
+    sides = [risk.probability(at, factor) for at in thresholds if at is not None]
+    limits = whole.limits if options.threshold_quantile is None else ()
     while not record.is_tried:
         candidates.step(record, whole=True)
     while not record.is_final:
-        is_decided = options.threshold is None or goal.risk(record.lower) == goal.risk(record.upper)
-        is_near = is_proved(goal, goal.value(record.upper), record.bound(goal))
-        if is_decided and is_near:
+        lower, upper = record.lower, record.upper
+        is_decided = all(goal.risk_by(side, lower) == goal.risk_by(side, upper) for side in sides)
+        is_decided &= all(goal.meets(limit, lower) == goal.meets(limit, upper) for limit in limits)
+        if is_decided and is_proved(goal, goal.value(upper), record.bound(goal)):
             return
         candidates.step(record)

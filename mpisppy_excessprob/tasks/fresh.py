@@ -40,21 +40,23 @@ class FreshSample:
             self._build()
 
     def with_estimates(self, result: Result) -> Result:
-        if result.first_stage is None or result.threshold is None:
+        if result.first_stage is None:
             return result
         try:
             fresh = self._session or self._build()
         except (Stopped, InputError) as error:
             return with_message(result, f"No estimate from fresh scenarios: {error}")
         x = np.array(list(result.first_stage.values()))
-        options = fresh.options = replace(fresh.options, threshold=result.threshold)
+        options = replace(fresh.options, threshold=result.threshold, threshold_quantile=None)
+        fresh.options = options
         with heartbeat(f"Evaluating {len(self._names)} fresh scenarios", self._main.options.log):
             judged = fresh.run(lambda: evaluate(fresh, x))
         if judged.scenario_values is None:
             return with_message(result, f"No estimate from fresh scenarios: {judged.message}")
         values = np.array(list(judged.scenario_values.values()))
         is_max = fresh.problem.maximize
-        interval = estimate(values, result.threshold, options.tolerance, is_max, options.confidence)
+        asked = options.confidence, options.measure, options.level
+        interval = estimate(values, result.threshold, options.tolerance, is_max, *asked)
         return replace(result, out_of_sample=interval)
 
     def close(self) -> None:
@@ -73,7 +75,7 @@ class FreshSample:
             raise Stopped(text)
         self._require_equal_probabilities()
         scenarios = [replace(scenario, probability=None) for scenario in self._scenarios]
-        options = replace(main.options, max_prob=None, big_m=None)
+        options = replace(main.options, max_prob=None, max_risk=None, profile=None, big_m=None)
         fresh = Session(scenarios, main.comm, options, main.stop)
         try:
             self._require_new_data(fresh)

@@ -126,7 +126,7 @@ def frontier(session: Session) -> Frontier:
         if isinstance(threshold, Answer):
             message = session.message(explain(session, threshold))
             return Frontier(status=threshold.status, points=[], message=message, **session.facts())
-        goal = session.goal(Risk(threshold, tolerance=options.tolerance))
+        goal = session.goal(Risk.of(options, threshold))
         searches = _Searches(session, log, goal)
         status, message = "optimal", None
         try:

@@ -69,13 +69,16 @@ def stopped_early(command: Command, options: Options, stop: Stop, text: str) -> 
     known: dict[str, Any] = {
         "status": stop.reason or "interrupted",
         "message": text,
+        "measure": options.measure,
+        "level": options.level,
         "threshold": options.threshold,
         "tolerance": options.tolerance,
     }
     if command == "frontier":
         return with_all_seconds(Frontier(points=[], **known), stop)
     weights: dict[str, Any] = {"weight": options.risk_weight, "mean_weight": options.mean_weight}
-    return with_all_seconds(Result(max_prob=options.max_prob, **weights, **known), stop)
+    limits: dict[str, Any] = {"max_prob": options.max_prob, "max_risk": options.max_risk}
+    return with_all_seconds(Result(**weights, **limits, **known), stop)
 
 
 def with_all_seconds(result: Outcome, stop: Stop) -> Outcome:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..base.errors import SolverFailure
-from ..base.results import relative_gap
+from ..base.results import Budget, relative_gap
 from ..base.stop import Stopped
 from ..bounds.extensive.model import derived_big_m
 from ..inputs.xhat import first_stage_vector, read_first_stage
@@ -58,19 +58,26 @@ def _is_outside(values: Floats, lower: Floats, upper: Floats) -> np.ndarray:
 
 
 def measures(session: Session, risk: Risk, point: Point) -> dict[str, Any]:
-    """The objective, mean, probability and first stage, in the model's own sense."""
-    goal = session.goal(risk)
-    mean, probability = (
-        session.in_model_units(goal.mean(point.costs)),
-        goal.risk(point.costs),
-    )
-    counted_mean = mean if risk.mean_weight else 0.0
+    """The objective, mean, risks and first stage, in the model's own sense."""
+    goal, problem = session.goal(risk), session.problem
+    mean = session.in_model_units(goal.mean(point.costs))
+    value = goal.risk(point.costs) / goal.measure.factor(problem.factor) + 0.0
     return {
-        "objective": risk.value(counted_mean, probability, session.problem.maximize) + 0.0,
+        "objective": risk.value(mean, value, problem.maximize) + 0.0,
         "mean": mean,
-        "excess_probability": probability,
+        "risk": value if risk.has_value else None,
+        "excess_probability": probability_at(session, risk, risk.threshold, point),
         "first_stage": session.named(point.x),
     }
+
+
+def probability_at(
+    session: Session, risk: Risk, threshold: float | None, point: Point | None
+) -> float | None:
+    if threshold is None or point is None:
+        return None
+    measure = risk.probability(threshold, session.problem.factor)
+    return session.state.goal.risk_by(measure, point.costs)
 
 
 def solution_fields(session: Session, risk: Risk, point: Point) -> dict[str, Any]:
@@ -86,10 +93,16 @@ def solution_fields(session: Session, risk: Risk, point: Point) -> dict[str, Any
             risk.threshold,
             risk.tolerance,
             problem.maximize,
-            session.options.level,
+            risk.level,
         )
+    profile = [
+        Budget(threshold=at, max_prob=most, probability=probability_at(session, risk, at, point))
+        for at, most in risk.profile
+    ]
     return {
+        **risk_fields(risk),
         **measures(session, risk, point),
+        "profile": profile,
         "scenario_values": session.by_scenario(values),
         "statistics": statistics,
         "recourse_gap": recourse_gap(session, point),
@@ -97,9 +110,10 @@ def solution_fields(session: Session, risk: Risk, point: Point) -> dict[str, Any
 
 
 def risk_fields(risk: Risk) -> dict[str, Any]:
-    return {
-        name: getattr(risk, name) for name in ("threshold", "weight", "mean_weight", "max_prob")
-    }
+    """What a result repeats of the objective."""
+    names = ("measure", "level", "threshold", "weight", "mean_weight", "max_prob", "max_risk")
+    profile = [Budget(threshold=threshold, max_prob=most) for threshold, most in risk.profile]
+    return {name: getattr(risk, name) for name in names} | {"profile": profile}
 
 
 def finished(session: Session, point: Point) -> Point:

@@ -29,7 +29,7 @@ _BLAMING_WORK = 10.0
 def searching(session: Session, command: Command) -> Iterator[Log]:
     """Resume from the checkpoint, try the user's first stage, and log and save until the end."""
     options = session.options
-    log = Log(lambda: progress(session), session.notes, options.log)
+    log = Log(lambda: progress(session), session.notes, options.log, options.measure)
     _note_what_is_not_used(session)
     listeners = [log.tick]
     checkpoint = None
@@ -76,27 +76,28 @@ def progress(session: Session, answer: Answer | None = None) -> Progress | None:
     else:
         return None
     value = math.inf if point is None else goal.value(point.costs)
-    factor = session.problem.factor / goal.divisor if goal.mean_weight else goal.weight
+    on_risk = goal.measure.factor(session.problem.factor)
+    factor = session.problem.factor / goal.divisor if goal.mean_weight else goal.weight * on_risk
+    has_risk = session.options.has_threshold or goal.measure.is_cost
     return Progress(
         nodes=state.nodes,
         open_nodes=0 if tree is None else len(tree) + len(tree.in_flight),
         bound=bound / factor,
         incumbent=value / factor,
         mean=None if point is None else session.in_model_units(goal.mean(point.costs)),
-        probability=None if point is None else goal.risk(point.costs),
+        risk=goal.risk(point.costs) / on_risk if point is not None and has_risk else None,
     )
 
 
-def find_threshold(session: Session, log: Log) -> float | Answer:
+def find_threshold(session: Session, log: Log) -> float | Answer | None:
     """The threshold, or the risk-neutral answer that failed to provide one."""
     options, state, problem = session.options, session.state, session.problem
     if (level := options.threshold_quantile) is None:
-        assert options.threshold is not None
         return options.threshold
     if "threshold" not in state.decisions:
         log.say("Solving the risk-neutral problem, for the threshold")
         while True:
-            answer = minimize(session, log, session.goal(Risk(0.0)), part=_THRESHOLD_PART)
+            answer = minimize(session, log, session.goal(Risk()), part=_THRESHOLD_PART)
             if answer.point is not None:
                 break
             if answer.status != "time_limit" or session.stop.reason is not None:

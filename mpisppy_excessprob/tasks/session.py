@@ -53,7 +53,7 @@ class Session:
         self.ranks = Ranks(self.local, comm)
         self.evaluator = Evaluator(problem, self.ranks, solver.meter)
         self.columns = ColumnPool(self.bundles, problem.first.size)
-        self.state = SearchState(problem.first, self.goal(Risk(0.0)))
+        self.state = SearchState(problem.first, self.goal(Risk()))
         self.candidates = Candidates(self.evaluator, self.state.incumbent)
         self.make_strategy: Callable[[Supplies], Strategy] = STRATEGIES[options.method]
         self.search = Search(self.state, self.candidates, solver, self._strategy, self.note)

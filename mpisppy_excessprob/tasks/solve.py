@@ -6,12 +6,12 @@ from dataclasses import replace
 from ..base.results import Result, relative_gap
 from ..report.log import Log
 from ..risk.preference import Risk
-from ..risk.ties import SAME_PROBABILITY
 from ..search.state import Answer
 from .compare import Others
 from .points import finished, risk_fields, solution_fields
 from .searching import explain, find_threshold, minimize, searching
 from .session import Session
+from .unmet import unmet_limit
 
 # Of a time limit, the part that the search gets first. It goes on with what the comparison leaves.
 _PART_BEFORE_COMPARING = 0.5
@@ -28,8 +28,9 @@ def solve(session: Session) -> Result:
         others = Others(session, log, risk) if compares and answer.point is not None else None
         if compares and not answer.is_final and session.stop.reason is None:
             answer = _optimize(session, log, risk, 1.0)
-        if answer.status == "infeasible" and answer.goal.limits:
-            return _limit_not_met(session, log, risk, answer)
+        is_limited_out = answer.status == "infeasible" and answer.goal.limits
+        if is_limited_out and (unmet := unmet_limit(session, log, risk, answer.goal)):
+            return Result(status="infeasible", **unmet, **risk_fields(risk), **session.facts())
         if compares and others is None and answer.point is not None:
             others = Others(session, log, risk)
         result = as_result(session, risk, answer)
@@ -39,7 +40,9 @@ def solve(session: Session) -> Result:
 def as_result(session: Session, risk: Risk, answer: Answer) -> Result:
     if answer.point is not None:
         answer = answer._replace(point=finished(session, answer.point))
-    solution = {} if answer.point is None else solution_fields(session, risk, answer.point)
+    solution = (
+        risk_fields(risk) if answer.point is None else solution_fields(session, risk, answer.point)
+    )
     bound = session.in_model_units(answer.bound * session.goal(risk).divisor)
     bound = bound if math.isfinite(bound) else None
     if answer.point is not None and answer.bound >= answer.goal.value(answer.point.costs):
@@ -51,7 +54,6 @@ def as_result(session: Session, risk: Risk, answer: Answer) -> Result:
         rel_gap=relative_gap(solution.get("objective"), bound),
         message=session.message(explain(session, answer)),
         **solution,
-        **risk_fields(risk),
         **session.facts(),
     )
 
@@ -60,43 +62,29 @@ def _optimize(session: Session, log: Log, risk: Risk, part: float) -> Answer:
     goal = session.goal(risk)
     if goal.mean_weight:
         return minimize(session, log, goal, part=part)
-    log.say("Minimising the probability")
+    log.say("Minimising the risk")
     safest = minimize(session, log, goal.pure_risk(), part=part)
     least = safest.bound / safest.goal.weight
-    if least > goal.most_risk + SAME_PROBABILITY:
+    if any(least > limit.most + limit.margin for limit in goal.limits if not limit.is_budget):
         return Answer(goal, "infeasible", None, math.inf)
     answer = safest._replace(goal=goal, bound=goal.weight * least)
     if safest.point is not None and goal.value(safest.point.costs) == math.inf:
-        return answer._replace(point=None)
+        if safest.status != "optimal":
+            return answer._replace(point=None)
+        # The limit lies within the gap, so only a search under it can tell.
+        safest = minimize(session, log, replace(safest.goal, limits=goal.limits), part=part)
+        answer = safest._replace(goal=goal, bound=goal.weight * safest.bound / safest.goal.weight)
     if safest.status != "optimal" or safest.point is None:
         return answer
-    log.say("Optimising the mean at that probability")
+    log.say("Optimising the mean at that risk")
     as_safe = goal.risk_neutral().limited(goal.risk(safest.point.costs))
     best = minimize(session, log, as_safe, part=part)
     if best.status == "unbounded":
         return best
-    return answer._replace(
-        status=best.status, point=best.point or safest.point, message=best.message
-    )
-
-
-def _limit_not_met(session: Session, log: Log, risk: Risk, answer: Answer) -> Result:
-    log.say("Nothing meets the limit. Minimising the probability")
-    safest = minimize(session, log, answer.goal.pure_risk())
-    if safest.status == "infeasible":
-        return as_result(session, risk, answer)
-    least, text = None, f"no first stage has a probability of at most {risk.max_prob:g}"
-    if safest.point is not None:
-        found = answer.goal.risk(safest.point.costs)
-        least = found if safest.status == "optimal" else None
-        text += f"; the least {'found' if least is None else 'possible'} is {found:.10g}"
-    return Result(
-        status="infeasible",
-        least_probability=least,
-        message=session.message(text),
-        **risk_fields(risk),
-        **session.facts(),
-    )
+    # The margin of that limit must not carry the plan over the user's.
+    is_kept = best.point is not None and goal.value(best.point.costs) < math.inf
+    point = best.point if is_kept else safest.point
+    return answer._replace(status=best.status, point=point, message=best.message)
 
 
 def _without_threshold(session: Session, answer: Answer) -> Result:

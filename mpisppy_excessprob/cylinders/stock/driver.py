@@ -51,6 +51,9 @@ _REFUSED = {
     },
     "this does not work with --excess-stock-hub": {
         "excess_frontier",
+        "excess_measure",
+        "excess_max_risk",
+        "excess_profile",
         "excess_evaluate",
         "excess_threshold_quantile",
         "excess_checkpoint",

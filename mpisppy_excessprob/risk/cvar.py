@@ -1,0 +1,40 @@
+"""The conditional value at risk: the mean of the worst `1 - alpha` of the outcomes.
+
+The form is Rockafellar and Uryasev's, which splits the scenario at the quantile.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..base.arrays import Floats
+from .measure import Measure, Settings
+from .terms import Hinge, Linear, Sum
+from .ties import SAME_PROBABILITY
+from .value_at_risk import quantiles
+
+
+@dataclass(frozen=True)
+class ConditionalValueAtRisk(Measure):
+    alpha: float
+    name = "cvar"
+    is_outcome = True
+
+    @classmethod
+    def given(cls, settings: Settings) -> "ConditionalValueAtRisk":
+        return cls(settings.alpha)
+
+    def of(self, costs: Floats, probabilities: Floats) -> Any:
+        # Of several best levels the greatest, since a far lower one would swamp the tail's digits.
+        level = quantiles(costs, probabilities, self.alpha + 2 * SAME_PROBABILITY)
+        return level + probabilities @ np.maximum(costs - level, 0.0) / (1 - self.alpha)
+
+    def terms(self) -> Sum:
+        return {Linear.LEVEL: 1.0, Hinge(moves=True): 1 / (1 - self.alpha)}
+
+    def level(self, costs: Floats, probabilities: Floats) -> float:
+        return float(quantiles(costs, probabilities, self.alpha))
+
+    def least(self, mean: float) -> float:
+        return mean

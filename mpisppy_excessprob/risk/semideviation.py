@@ -1,0 +1,35 @@
+"""The upper semideviation, `E[max(cost - mean, 0)]`.
+
+It falls where a cheap scenario gets dearer. Only beside at least as much of the mean does it rise
+with every cost, as the search needs, so it can be neither limited nor minimised alone.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..base.arrays import Floats
+from .measure import Measure
+from .terms import Condition, Hinge, Linear, Sum
+
+
+@dataclass(frozen=True)
+class Semideviation(Measure):
+    name = "semideviation"
+    is_monotone = False
+
+    def of(self, costs: Floats, probabilities: Floats) -> Any:
+        return probabilities @ np.maximum(costs - probabilities @ costs, 0.0)
+
+    def terms(self) -> Sum:
+        return {Linear.LEVEL: 1.0, Linear.MEAN: -1.0, Hinge(moves=True): 1.0}
+
+    def conditions(self) -> list[Condition]:
+        return [Condition({Linear.MEAN: 1.0, Linear.LEVEL: -1.0}, 0.0)]
+
+    def level(self, costs: Floats, probabilities: Floats) -> float:
+        return float(probabilities @ costs)
+
+    def least(self, mean: float) -> float:
+        return 0.0

@@ -1,0 +1,29 @@
+"""The worst case: the greatest cost of any scenario that can occur."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..base.arrays import Floats
+from .measure import Measure
+from .terms import Condition, Hinge, Linear, Sum
+
+
+@dataclass(frozen=True)
+class WorstCase(Measure):
+    name = "worst-case"
+    is_outcome = True
+
+    def of(self, costs: Floats, probabilities: Floats) -> Any:
+        return costs.max(axis=0)
+
+    def terms(self) -> Sum:
+        return {Linear.LEVEL: 1.0}
+
+    def conditions(self) -> list[Condition]:
+        return [Condition({Hinge(moves=True): 1.0}, 0.0)]
+
+    def level(self, costs: Floats, probabilities: Floats) -> float:
+        return float(costs.max())
+
+    def least(self, mean: float) -> float:
+        return mean

@@ -1,0 +1,73 @@
+"""Naming a limit that cannot be met, and how near to it a plan can come."""
+
+from dataclasses import replace
+from typing import Any
+
+from ..report.labels import event_label, measure_label
+from ..report.log import Log
+from ..risk.goal import Goal, Limit
+from ..risk.preference import Risk
+from .searching import minimize
+from .session import Session
+
+
+def unmet_limit(session: Session, log: Log, risk: Risk, goal: Goal) -> dict[str, Any] | None:
+    """The fields of the result for a goal with no solution. None if its limits are not to blame.
+
+    Each limit is tried alone, and then beside those before it.
+    """
+    limits = goal.limits
+    trials = [(limit, limits[:0]) for limit in limits]
+    trials += [(limit, limits[:place]) for place, limit in enumerate(limits) if place]
+    for limit, others in trials:
+        log.say(f"Nothing meets the limits. Seeking {_wish(session, risk, limit)}")
+        alone = replace(goal, measure=limit.measure, limits=()).pure_risk()
+        safest = minimize(session, log, replace(alone, limits=others))
+        if safest.status == "infeasible":
+            return None
+        is_last = (limit, others) == trials[-1]
+        if not (is_last or safest.bound / alone.weight > limit.most + limit.margin):
+            if safest.is_final:
+                continue
+            break
+        text = f"no first stage has {_wish(session, risk, limit)}"
+        if others:
+            text += " as well as " + " and ".join(_wish(session, risk, other) for other in others)
+        least = None
+        if safest.point is not None:
+            found = alone.risk(safest.point.costs) / limit.measure.factor(session.problem.factor)
+            least = found if safest.status == "optimal" else None
+            best = "greatest" if _is_mirrored(session, limit) else "least"
+            text += f"; the {best} {'found' if least is None else 'possible'} is {found:.10g}"
+        return {
+            "message": session.message(text),
+            "least_risk": None if limit.is_budget else least,
+            "least_probability": None if limit.is_budget or limit.measure.is_cost else least,
+        }
+    wishes = " and ".join(_wish(session, risk, limit) for limit in limits)
+    return {"message": session.message(f"no first stage has {wishes}")}
+
+
+def broken_limits(session: Session, risk: Risk, costs: Any) -> str | None:
+    """Says which limits these costs break."""
+    goal = session.goal(risk)
+    broken = [limit for limit in goal.limits if not goal.meets(limit, costs)]
+    if [(limit.is_budget, limit.measure.is_cost) for limit in broken] == [(False, False)]:
+        return f"the probability is above the limit of {risk.max_prob}"
+    wishes = " or ".join(_wish(session, risk, limit) for limit in broken)
+    return f"the first stage does not have {wishes}" if broken else None
+
+
+def _wish(session: Session, risk: Risk, limit: Limit) -> str:
+    measure, problem = limit.measure, session.problem
+    if limit.is_budget:
+        threshold = session.in_model_units(measure.threshold)  # type: ignore[attr-defined]
+        return f"{event_label(threshold, problem.maximize)} <= {limit.most:g}"
+    if not measure.is_cost:
+        return f"a probability of at most {limit.most:g}"
+    relation = ">=" if _is_mirrored(session, limit) else "<="
+    return f"{measure_label(risk.measure, risk.level)} {relation} {risk.max_risk:.12g}"
+
+
+def _is_mirrored(session: Session, limit: Limit) -> bool:
+    return session.problem.maximize and limit.measure.is_outcome

@@ -1,0 +1,138 @@
+"""Every measure and profile, under every strategy, against enumeration on seeded random models."""
+
+import itertools
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from marks import mostly_slow
+from measure_truth import MeasureTruth
+from random_models import (
+    FIRST_STAGES,
+    RECOURSES,
+    costs_at,
+    random_scenarios,
+    session_for,
+    with_master,
+)
+
+from mpisppy_excessprob.base.objective import MEASURE_NAMES
+from mpisppy_excessprob.strategy import auto, extensive, finishing, paper
+from mpisppy_excessprob.tasks.solve import solve
+
+
+def without_rival(supplies):
+    """Tables and lists of points, with no extensive form beside them to finish first."""
+    return replace(auto.auto(supplies), companions=[])
+
+
+def with_groups(supplies):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(
+            finishing, "MASTER", finishing.MASTER._replace(most_single_scenarios=1, groups=2)
+        )
+        return with_master(supplies)
+
+
+STRATEGIES = {
+    "auto": None,
+    "lists": without_rival,
+    "cuts": with_master,
+    "groups": with_groups,
+    "lagrangian": paper.paper,
+    "extensive": extensive.extensive,
+}
+KINDS = list(itertools.product(FIRST_STAGES, RECOURSES))
+USES = ("weight", "limit", "pure", "profile", "all")
+
+
+def close(value):
+    return pytest.approx(value, rel=5e-5, abs=5e-5)
+
+
+def truth_for(seed, first_stage, recourse, measure):
+    """Half of the levels lie exactly on the probability of a set of scenarios."""
+    rng = np.random.default_rng([seed, 1])
+    scenarios = random_scenarios(seed, first_stage, recourse, int(rng.integers(3, 6)))
+    p = rng.permutation([scenario.probability for scenario in scenarios])
+    level = rng.choice([*p.cumsum()[:-1], *rng.uniform(0.3, 0.97, len(p) - 1)])
+    return MeasureTruth(scenarios, measure, float(level), seed)
+
+
+def request_for(seed, truth, use):
+    """The keywords of `MeasureTruth.best`. Limits are often met exactly, and sometimes never."""
+    rng, is_semideviation = np.random.default_rng([seed, 2]), truth.measure == "semideviation"
+    request = {"mean_weight": float(rng.choice([1, 1, 0.5])), "weight": 0.0}
+    if use in ("weight", "all") or (is_semideviation and use != "profile"):
+        weights = [0.3, 1] if is_semideviation else [0.3, 1, 5, 20]
+        request["weight"] = request["mean_weight"] * float(rng.choice(weights))
+    if use == "pure" and not is_semideviation:
+        request = {"mean_weight": 0.0, "weight": float(rng.choice([1, 3]))}
+    if use in ("profile", "all") or (use == "pure" and rng.random() < 0.3):
+        steps, bounds = (
+            np.sort(rng.choice(12, 2, replace=False)),
+            rng.choice([0.7, 0.5, 1 - truth.level]),
+        )
+        request["budgets"] = [
+            (truth.edge, float(bounds)),
+            (truth.edge + 2.0 + 2 * steps[1], float(rng.choice([0, 0.3]))),
+        ]
+    wants_limit = use in ("limit", "all") or (use == "pure" and rng.random() < 0.3)
+    if wants_limit and not is_semideviation and (least := truth.best(0.0, 1.0)) < math.inf:
+        most = round(least, 9) + float(rng.choice([-0.5, 0, 0, 0.2, 0.5, 1, 2]))
+        top = {"probability": 1.0, "expected-excess": math.inf}.get(truth.measure)
+        request["most"] = most if top is None else min(max(most, 0.0), top)
+    return request
+
+
+def options_for(truth, request):
+    options = {"measure": truth.measure, "level": truth.level, "rel_gap": 1e-5}
+    options |= {name: request[name] for name in ("mean_weight", "weight")}
+    if truth.measure in ("probability", "expected-excess"):
+        options["threshold"] = truth.threshold
+    if "most" in request:
+        options["max_risk"] = truth.risk_sign * request["most"]
+    if "budgets" in request:
+        options["profile"] = [(truth.sign * edge, most) for edge, most in request["budgets"]]
+    return options
+
+
+def check_solve(seed, first_stage, recourse, measure, use, strategy, **options):
+    truth = truth_for(seed, first_stage, recourse, measure)
+    request = request_for(seed, truth, use)
+    options = options_for(truth, request) | options
+    result = solve(session_for(truth.scenarios, strategy=STRATEGIES[strategy], **options))
+    if (optimum := truth.best(**request)) == math.inf:
+        assert result.status == "infeasible", result.message
+        if "budgets" not in request and (least := truth.best(0.0, 1.0)) < math.inf:
+            assert truth.risk_sign * result.least_risk == close(least)
+        return
+    assert result.status == "optimal", result.message
+    # The tie margins may gain this much.
+    assert optimum - 2e-4 * (1 + abs(optimum)) <= truth.sign * result.objective
+    assert truth.sign * result.objective <= optimum + 2e-5 * (1 + abs(optimum))
+    assert truth.sign * result.bound <= optimum + 1e-6 * (1 + abs(optimum))
+    assert result.rel_gap <= 2e-5 or abs(result.objective - result.bound) < 2e-5
+    costs = costs_at(truth.scenarios, np.array(list(result.first_stage.values())))
+    assert truth.sign * result.mean == close(truth.p @ costs)
+    risk = truth.risk(costs)
+    assert truth.risk_sign * result.risk == close(risk)
+    assert risk <= request.get("most", math.inf) + 1.1e-6 * max(1, abs(risk))
+    for budget in result.profile:
+        probability = truth.probability(costs, truth.sign * budget.threshold)
+        assert budget.probability == pytest.approx(probability, abs=1e-9)
+        assert probability <= budget.max_prob + 1e-9
+    if request["mean_weight"] == 0:
+        as_safe = truth.best(most=risk, budgets=request.get("budgets", ()))
+        assert as_safe == math.inf or truth.p @ costs <= as_safe + 5e-5 * (1 + abs(as_safe))
+
+
+CASES = list(itertools.product(MEASURE_NAMES, USES, STRATEGIES))
+
+
+@pytest.mark.parametrize(("measure", "use", "strategy"), mostly_slow(CASES, 7))
+def test_optimum(measure, use, strategy):
+    place = CASES.index((measure, use, strategy))
+    for seed in range(3 * place, 3 * place + 3):
+        check_solve(seed, *KINDS[(seed + seed // 12) % len(KINDS)], measure, use, strategy)
