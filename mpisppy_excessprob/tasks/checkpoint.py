@@ -25,7 +25,12 @@ FORMAT_VERSION = 2
 _KIND = "mpisppy_excessprob checkpoint"
 _OBJECTIVE = ("threshold", "threshold_quantile", "mean_weight", "max_prob", "tolerance")
 # Format 1 had no such keys.
-_SINCE_VERSION_2: dict[str, Any] = {"measure": "probability", "level": None, "max_risk": None, "profile": []}
+_SINCE_VERSION_2: dict[str, Any] = {
+    "measure": "probability",
+    "level": None,
+    "max_risk": None,
+    "profile": [],
+}
 _DAMAGE = (OSError, ValueError, KeyError, IndexError, TypeError, EOFError)
 _LONGEST_PAUSE, _SHORTEST_PAUSE = 60.0, 0.5
 
