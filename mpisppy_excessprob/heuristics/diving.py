@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
+from ..base.arrays import Floats, Ints
 from ..base.noise import INTEGRALITY
 from ..master import lp
 from ..master.cutting import Cutter
+from ..risk.form import BEYOND, UNDECIDED, WITHIN
 from ..search.candidates import Candidates
 from ..search.node import Node
 from ..search.protocols import Relaxation
@@ -14,41 +16,83 @@ from ..search.protocols import Relaxation
 # A step rounds this part of the fractional integers. Every few steps there is a round of cuts.
 _PART, _STEPS_BETWEEN_CUTS = 0.1, 3
 _MOST_REPAIRS = 20
+# The part of the incumbent that a dive near it gives up at first, and how fast that adapts.
+_FIRST_RUIN, _ADAPTING = 0.4, 1.15
 
 
 class Diving:
     def __init__(self, candidates: Candidates, cutter: Cutter) -> None:
         self._candidates, self._cutter, self._master = candidates, cutter, cutter.master
+        self._first, self._incumbent = cutter.master.first, candidates.incumbent
+        self._random, self._ruin, self._dives = np.random.default_rng(0), _FIRST_RUIN, 0
 
     def run(self, node: Node, known: Relaxation) -> None:
         with lp.unless_it_fails():
-            self._dive(node)
+            self._dive(node.lower.copy(), node.upper.copy(), node.sides, node.bound)
 
-    def _dive(self, node: Node) -> None:
-        master, first, incumbent = self._master, self._master.first, self._candidates.incumbent
-        lower, upper, steps, repairs = node.lower.copy(), node.upper.copy(), 0, 0
+    def near_incumbent(self, node: Node, known: Relaxation) -> None:
+        """Keep a part of the integers that the incumbent has raised, and force some change."""
+        if (best := self._incumbent.best) is None:
+            return
+        first, form = self._first, self._master.form
+        lower, upper = (side.copy() for side in first.box)
+        given_up, kept = self._ruined(best.x)
+        lower[kept] = best.x[kept]
+        level = self._incumbent.goal.level(best.costs)
+        sides = form.sides_at(best.costs, level)
+        beyond = np.flatnonzero((sides == BEYOND) & (form.penalties > 0))
+        self._dives += 1
+        if len(beyond) and self._dives % 2:
+            nearest = beyond[(best.costs - form.edges(level)).flat[beyond].argsort(kind="stable")]
+            sides.flat[nearest[: round((len(nearest) + 0.4) ** self._random.random())]] = WITHIN
+        elif len(given_up):
+            barred = self._random.choice(given_up)
+            upper[barred] = best.x[barred] - 1
+        held = np.where(sides == BEYOND, np.int8(UNDECIDED), sides)
+        with lp.unless_it_fails():
+            steps = self._dive(lower, upper, held, node.bound, form.paid(sides))
+            is_short = steps <= _STEPS_BETWEEN_CUTS
+            self._ruin = min(0.9, self._ruin * _ADAPTING ** (1 if is_short else -0.5))
+
+    def _ruined(self, x: Floats) -> list[Ints]:
+        """Those to give up, and those to keep. Neighbours in a model tend to act together."""
+        program, random = self._first.program, self._random
+        raised = np.flatnonzero(program.integer & (x > program.lower))
+        if random.random() < 0.5:
+            order = np.roll(raised, random.integers(len(raised) + 1))
+        else:
+            order = random.permutation(raised)
+        return np.split(order, [math.ceil(self._ruin * len(order))])
+
+    def _dive(
+        self, lower: Floats, upper: Floats, sides: np.ndarray, bound: float, paid: float = 0.0
+    ) -> int:
+        """Returns how many steps it took."""
+        master, first, steps, repairs = self._master, self._first, 0, 0
+        accuracy = 1e-4 * abs(bound) if math.isfinite(bound) else 0.0
         undone = None
         while repairs < _MOST_REPAIRS:
-            master.enter(lower, upper, node.sides)
-            accuracy = 1e-4 * abs(node.bound) if math.isfinite(node.bound) else 0.0
-            estimate = master.solve(incumbent.cutoff, accuracy)
+            master.enter(lower, upper, sides)
+            estimate = master.solve(self._incumbent.cutoff - paid, accuracy)
             if estimate is None and undone is not None:
                 lower, upper, undone = *undone, None
                 continue
             if estimate is None:
-                return
+                break
             x, steps = estimate.x, steps + 1
             fractions = np.where(first.fractionality(x) > INTEGRALITY, x % 1, 0.0)
             if not fractions.any():
                 record = self._candidates.try_point(x)
-                if record is None or record.lower.max() < math.inf or not master.separate(estimate):
-                    return
+                if record is None or not master.separate(estimate, accuracy):
+                    break
                 repairs += 1
             elif steps % _STEPS_BETWEEN_CUTS == 0:
-                self._cutter.cut_at(x)
+                if not self._candidates.evaluator.add_cutsets(x):
+                    self._cutter.cut_at(x)
             else:
                 count = math.ceil(_PART * np.count_nonzero(fractions))
                 chosen = np.argsort(-fractions, kind="stable")[:count]
                 undone = lower.copy(), upper.copy()
                 undone[1][chosen[0]] = math.floor(x[chosen[0]])
                 lower[chosen] = np.ceil(x[chosen])
+        return steps

@@ -26,8 +26,10 @@ class ScenarioPlans:
         sample = np.unique(np.linspace(0, count - 1, _SAMPLED_SCENARIOS).astype(int))
         floors = self._candidates.evaluator.floors(sample)
         order = sample[np.argsort(floors, kind="stable")].tolist()
+        meter = self._candidates.evaluator.meter
+        ends = meter.work + 2 * _WORK
         for scenario in dict.fromkeys([order[len(order) // 2], order[-1]]):
-            if incumbent.best is None:
+            if incumbent.best is None and meter.work < ends:
                 solving = Request(rel_gap=_GAP), Effort(_WORK)
                 [(_, x)] = self._ranks.each(LocalScenarios.alone, [scenario], *solving)
                 if x is not None:

@@ -44,6 +44,8 @@ class Cutter:
             if self.centre is None:
                 return False
             self.centre = None
+        if not self._problem.first.is_integral(x):
+            self._evaluator.add_cutsets(x)
         for query in [x] if self.centre is None else [(self.centre + x) / 2, x]:
             costs = self.cut_at(query)
             is_cut_off = self.master.separate(estimate, accuracy)

@@ -25,6 +25,7 @@ _REMEMBERED_NUMBERS = 10_000_000
 # A batch is this part of the scenarios.
 _LP_BATCHES, _MIP_BATCHES = 8, 16
 _EFFORT_GROWTH = 5.0
+_CUTSET_SCENARIOS = 5
 
 
 class Point(NamedTuple):
@@ -85,6 +86,8 @@ class Evaluator:
         self._rises = np.zeros((2, problem.count))
         self._was_infeasible = np.zeros(problem.count, bool)
         self._floors = np.full(problem.count, np.nan)
+        self._has_network: bool | None = None
+        self._turns = np.arange(problem.count)
 
     def record(self, x: Floats, lower: Floats | None = None) -> Record:
         """What is known at x, with the cuts' bounds unless they are given."""
@@ -132,9 +135,20 @@ class Evaluator:
         if is_infeasible.any():
             self._was_infeasible[batch.scenarios[is_infeasible]] = True
             has_cut = is_infeasible & (batch.intercepts > -np.inf)
-            self.feasibility.add_derived(batch.slopes[has_cut], batch.intercepts[has_cut])
+            self.feasibility.add_derived(batch.slopes[has_cut], batch.intercepts[has_cut], x)
         self.cuts.add(_optimality_cuts(batch), x)
         return batch
+
+    def add_cutsets(self, x: Floats) -> bool:
+        """Pool cut-set inequalities that x violates, from the next few scenarios. Says if any."""
+        if self._has_network is None:
+            self._has_network = self.ranks.each(LocalScenarios.has_network, [0])[0]
+        if not self._has_network:
+            return False
+        self._turns = np.roll(self._turns, -_CUTSET_SCENARIOS)
+        chosen = self._turns[:_CUTSET_SCENARIOS].tolist()
+        self.feasibility.add(cuts := np.vstack(self.ranks.each(LocalScenarios.cutsets, chosen, x)))
+        return len(cuts) > 0
 
     def floors(self, scenarios: Ints | None = None) -> Floats:
         """For these scenarios or for all, a bound on the cost at every x: its own LP's optimum."""

@@ -15,6 +15,7 @@ from ..solvers import Model, Outcome, Progress, Request, Solver, Style
 from ..solvers.big_m import derive_big_m
 from ..solvers.linear import relaxation, with_integers_fixed
 from .bundles import Bundles
+from .cutsets import Cutsets
 from .joint import JointModel, usable_rooms
 from .loaded import CACHED_NONZEROS, MODEL_OVERHEAD
 from .lps.relaxation import Relaxations
@@ -65,6 +66,7 @@ class LocalScenarios:
             if j - j % bundles.size in programs
         }
         self._relaxations = Relaxations(programs, problem, solver)
+        self._cutsets = Cutsets(problem.first, solver.meter)
         self._recourse = Recourse(self._size, solver)
         self._solutions: Cache[tuple[int, bytes], Floats] = Cache(_REMEMBERED_NUMBERS)
         self._subproblems: Cache[tuple[Any, ...], Subproblem] = Cache(CACHED_NONZEROS)
@@ -124,6 +126,12 @@ class LocalScenarios:
         """All of a scenario's variables at a point where it is known to reach this cost."""
         self.recover(j, x, cost)
         return self._solutions.get((j, x.tobytes()))
+
+    def has_network(self, j: int) -> bool:
+        return bool(self._cutsets.networks(j, self._programs[j]))
+
+    def cutsets(self, j: int, x: Floats) -> Floats:
+        return self._cutsets.near(j, self._programs[j], x)
 
     def restricted(self, j: int, x: Floats | None, effort: Effort) -> Program | None:
         """The LP with the integer recourse that is best at x, or that was last priced."""

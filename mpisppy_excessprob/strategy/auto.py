@@ -50,17 +50,19 @@ FEWEST_POINTS, MANY_SCENARIO_POINTS, MANY_SCENARIO_ENTRIES = 256, 2**11, 2**25
 POINTS = PointTuning(most_points=0, patience=30, finishing_work=0.1)
 
 ROUNDING = Ration(0.05, 0.005, 0.2, advance=0.1)
-DIVING = Ration(0.1, 0.02, 0.3, advance=1.0, wide_gap=0.1)
+DIVING = Ration(0.3, 0.1, 0.4, advance=1.0, wide_gap=0.1)
+REDIVING = Ration(0.2, 0.15, 0.4, wide_gap=0.1)
 NEIGHBOURS = Ration(0.2, 0.05, 0.5)
 SWAPPING = Ration(0.5, 0.15, 0.7, advance=1.0, wide_gap=0.02)
 POLISHING = Ration(0.2, 0.03, 0.4, advance=0.2)
-SUB_MIPS = Ration(0.2, 0.15, 0.6, first_cost=0.4, wide_gap=0.1)
+SUB_MIPS = Ration(0.15, 0.08, 0.6, first_cost=0.4, wide_gap=0.1)
 SUB_MIP = SubMipTuning(nonzeros=30_000, work=1.5, part=0.1, near=0.2)
 MOST_SCENARIOS_FOR_SUB_MIPS = 300
 
 RIVAL = RivalTuning(0.3, trial=0.5, youth=3.0, behind=0.04, level=0.35, ahead=0.6, far_ahead=0.95)
 # Lists and tables finish from behind, while a solver's last percent is its slowest.
 RIVAL_OF_LISTS = RIVAL._replace(behind=0.03, level=0.05, ahead=0.12, far_ahead=0.7)
+RIVAL_OF_LPS = RIVAL._replace(youth=0.0)
 # The tree's head start grows by a unit of work with every so many nonzeros.
 HEAD_START_NONZEROS = 10_000
 # With LP recourse, the master does all that a larger extensive form could.
@@ -143,11 +145,12 @@ def _with_master(supplies: Supplies, finishing: Finishing) -> Strategy:
     is_small = problem.nonzeros <= SMALL_NONZEROS
     has_rival = problem.has_integer_recourse or (is_small and problem.count <= FEW_SCENARIOS)
     head_start = problem.nonzeros / HEAD_START_NONZEROS
+    rival = RIVAL if problem.has_integer_recourse else RIVAL_OF_LPS
     by_one_lp = problem.has_integer_recourse or is_small or first.is_discrete
     return Strategy(
         [*stages, *finishing.stages()],
         [ScenarioPlans(candidates)],
-        _rival(supplies, finishing, RIVAL, head_start) if has_rival else [],
+        _rival(supplies, finishing, rival, head_start) if has_rival else [],
         PLUNGE,
         finishing.with_margin if by_one_lp else swapping.with_margin,
     )
@@ -160,9 +163,11 @@ def _integer_heuristics(
     candidates, problem = supplies.candidates, supplies.candidates.evaluator.problem
     if not problem.first.program.integer.any():
         return [], []
-    searches = [(Diving(candidates, Cutter(master, candidates)).run, DIVING)]
+    diving = Diving(candidates, Cutter(master, candidates))
+    searches = [(diving.run, DIVING)]
     if problem.first.is_discrete:
         searches.append((Neighbours(candidates).run, NEIGHBOURS))
+    searches.append((diving.near_incumbent, REDIVING))
     if problem.count <= MOST_SCENARIOS_FOR_SUB_MIPS:
         searches.append((SubMip(candidates, supplies.own_solver, SUB_MIP).run, SUB_MIPS))
     roundings = RoundedAverage(candidates), RoundedUp(candidates)

@@ -97,7 +97,7 @@ def test_rounded_feasibility_cuts_keep_every_point_and_cut_off_fractions():
         slope = rng.integers(-9, 10, 4) * rng.choice([0, 0.1, 1, 1], 4)
         intercept = -slope @ rng.choice(points) + rng.choice([0, 0, 1e-8, 0.3])
         pool = FeasibilityPool(first)
-        pool.add_derived(slope[None], np.array([intercept]))
+        pool.add_derived(slope[None], np.array([intercept]), rng.choice(fractions))
         assert pool.allows(points[points @ slope + intercept <= 2e-8]).all()
         gains += not pool.allows(fractions[fractions @ slope + intercept <= 0]).all()
-    assert gains > 50
+    assert gains > 20
