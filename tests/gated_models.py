@@ -164,7 +164,7 @@ SPOILERS = [
 ]
 
 
-def gated_scenarios(seed, spoilers=None, count=4):
+def gated_scenarios(seed, spoilers=None, count=4, least_demand=-1):
     rng = np.random.default_rng(seed)
     d = (facility, network)[seed % 2](rng)
     for spoil in rng.choice(SPOILERS, rng.integers(1, 5)) if spoilers is None else spoilers:
@@ -173,7 +173,8 @@ def gated_scenarios(seed, spoilers=None, count=4):
     is_random = rng.random(3) < 0.2
     flips, scenarios = rng.integers(1000), []
     for j in range(count):
-        demands = rng.integers(-1, 5, len(d.matrix)) * (np.arange(len(d.matrix)) > d.gated)
+        demands = rng.integers(least_demand, 5, len(d.matrix))
+        demands *= np.arange(len(d.matrix)) > d.gated
         own = replace(
             d,
             cost=d.cost + is_random[0] * rng.integers(0, 3, len(d.cost)),

@@ -16,6 +16,8 @@ from ..search.protocols import Relaxation
 # A step rounds this part of the fractional integers. Every few steps there is a round of cuts.
 _PART, _STEPS_BETWEEN_CUTS = 0.1, 3
 _MOST_REPAIRS = 20
+# The part of the gap that such a round may miss.
+_ROUGHNESS = 0.1
 # The part of the incumbent that a dive near it gives up at first, and how fast that adapts.
 _FIRST_RUIN, _ADAPTING = 0.4, 1.15
 
@@ -88,7 +90,7 @@ class Diving:
                 repairs += 1
             elif steps % _STEPS_BETWEEN_CUTS == 0:
                 if not self._candidates.evaluator.add_cutsets(x):
-                    self._cutter.cut_at(x)
+                    self._cutter.cut_at(x, _ROUGHNESS * (self._incumbent.value - bound))
             else:
                 count = math.ceil(_PART * np.count_nonzero(fractions))
                 chosen = np.argsort(-fractions, kind="stable")[:count]

@@ -7,11 +7,14 @@ import numpy as np
 from ..base.arrays import Floats
 from ..risk.form import WITHIN
 from ..scenarios.evaluator import CUT
+from ..scenarios.sampled_cuts import SampledCuts
 from ..search.candidates import Candidates
 from ..search.protocols import Estimate
 from .lp import CutMaster
 
 _MOST_UNBOUNDED_ROUNDS = 30
+# A round may miss this many times the accuracy of the master, if that spares most of its LPs.
+_ROUGHNESS = 15.0
 
 
 class Cutter:
@@ -22,7 +25,7 @@ class Cutter:
     def __init__(self, master: CutMaster, candidates: Candidates) -> None:
         self.master, self._evaluator, self._candidates = master, candidates.evaluator, candidates
         self._problem, self._form = self._evaluator.problem, master.form
-        self._all = np.arange(self._problem.count)
+        self._sampled = SampledCuts(self._evaluator)
         self.begin(self._form.no_sides(), None)
 
     def begin(self, sides: np.ndarray, centre: Floats | None) -> None:
@@ -47,7 +50,7 @@ class Cutter:
         if not self._problem.first.is_integral(x):
             self._evaluator.add_cutsets(x)
         for query in [x] if self.centre is None else [(self.centre + x) / 2, x]:
-            costs = self.cut_at(query)
+            costs = self.cut_at(query, _ROUGHNESS * accuracy)
             is_cut_off = self.master.separate(estimate, accuracy)
             if self.centre is not None and costs.max() < math.inf:
                 value = self._value(costs, estimate.level)
@@ -57,8 +60,8 @@ class Cutter:
                 return True
         return False
 
-    def cut_at(self, x: Floats) -> Floats:
-        """Each scenario's LP cost. Where that makes x a plan, it is offered."""
+    def cut_at(self, x: Floats, tolerable: float = 0.0) -> Floats:
+        """Each scenario's LP cost, roughly unless that makes x a plan, which is then offered."""
         first = self._problem.first
         if first.fractionality(x).max() < 1e-9 and first.admits(rounded := first.rounded(x)):
             record = self._evaluator.record(rounded)
@@ -66,9 +69,7 @@ class Cutter:
                 while not record.is_final and record.stages.min() == CUT:
                     self._candidates.step(record, whole=True)
                 return record.lower
-        batch = self._evaluator.cut_at(x, self._all)
-        self._evaluator.meter.stop.check()
-        return batch.costs
+        return self._sampled.cut_at(x, tolerable)
 
     def _value(self, costs: Floats, level: float) -> float:
         """The excess of a held scenario counts in full."""

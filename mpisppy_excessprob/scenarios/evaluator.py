@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,8 @@ _REMEMBERED_NUMBERS = 10_000_000
 _LP_BATCHES, _MIP_BATCHES = 8, 16
 _EFFORT_GROWTH = 5.0
 _CUTSET_SCENARIOS = 5
+# With so many scenarios, a point's first few LPs lend their duals to the rest.
+_FEWEST_TO_BORROW, _FIRST_LPS = 100, 12
 
 
 class Point(NamedTuple):
@@ -86,7 +89,6 @@ class Evaluator:
         self._rises = np.zeros((2, problem.count))
         self._was_infeasible = np.zeros(problem.count, bool)
         self._floors = np.full(problem.count, np.nan)
-        self._has_network: bool | None = None
         self._turns = np.arange(problem.count)
 
     def record(self, x: Floats, lower: Floats | None = None) -> Record:
@@ -139,10 +141,25 @@ class Evaluator:
         self.cuts.add(_optimality_cuts(batch), x)
         return batch
 
+    @cached_property
+    def can_borrow(self) -> bool:
+        """Whether there are many scenarios, and one's duals suit another."""
+        is_many = self.problem.count >= _FEWEST_TO_BORROW
+        return is_many and self.ranks.each(LocalScenarios.can_lend, [0])[0]
+
+    def borrow_at(self, x: Floats, scenarios: Ints, known: Floats) -> list[Cuts]:
+        """Pool the cuts from other scenarios' latest duals that pass what is known at x."""
+        parts = self.ranks.batches(LocalScenarios.borrow, scenarios, x, known)
+        for cuts in (borrowed := [cuts for part in parts for cuts in part]):
+            self.cuts.add(cuts)
+        return borrowed
+
+    @cached_property
+    def _has_network(self) -> bool:
+        return self.ranks.each(LocalScenarios.has_network, [0])[0]
+
     def add_cutsets(self, x: Floats) -> bool:
         """Pool cut-set inequalities that x violates, from the next few scenarios. Says if any."""
-        if self._has_network is None:
-            self._has_network = self.ranks.each(LocalScenarios.has_network, [0])[0]
         if not self._has_network:
             return False
         self._turns = np.roll(self._turns, -_CUTSET_SCENARIOS)
@@ -173,7 +190,12 @@ class Evaluator:
         self._raise(record, batch.scenarios, batch.costs, CUT)
         record.stages[batch.scenarios] = np.where(batch.is_exact, FINAL, LP)
         record.upper[batch.scenarios[batch.is_exact]] = batch.costs[batch.is_exact]
-        return _optimality_cuts(batch)
+        parts, left = [_optimality_cuts(batch)], np.flatnonzero(record.stages == CUT)
+        if 2 * len(left) > self.problem.count and self.can_borrow and not record.is_final:
+            for cuts in self.borrow_at(record.x, left, record.lower):
+                record.lower[cuts.scenarios] = cuts.slopes @ record.x + cuts.intercepts
+                parts.append(cuts)
+        return Cuts(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _solve(self, record: Record, scenarios: Ints, effort: Effort) -> None:
         results: dict[int, Solved] = self.ranks.some(
@@ -203,7 +225,10 @@ class Evaluator:
         """The scenarios that are likeliest to raise the bound."""
         count, ranks = self.problem.count, self.ranks.size
         if stage == CUT:
-            batch = max(4 * ranks, count / _LP_BATCHES)
+            batch = count / _LP_BATCHES
+            if self.can_borrow:
+                batch = min(2 * batch, max(_FIRST_LPS, 3 * (count - len(scenarios))))
+            batch = max(4 * ranks, batch)
         else:
             # A point that has lasted this long will likely be finished, so ranks meet less often.
             batch = max(count / _MIP_BATCHES, (count - len(scenarios)) / 3 * (ranks > 1))

@@ -15,6 +15,7 @@ from ..solvers import Model, Outcome, Progress, Request, Solver, Style
 from ..solvers.big_m import derive_big_m
 from ..solvers.linear import relaxation, with_integers_fixed
 from .bundles import Bundles
+from .cut_pool import Cuts
 from .cutsets import Cutsets
 from .joint import JointModel, usable_rooms
 from .loaded import CACHED_NONZEROS, MODEL_OVERHEAD
@@ -126,6 +127,18 @@ class LocalScenarios:
         """All of a scenario's variables at a point where it is known to reach this cost."""
         self.recover(j, x, cost)
         return self._solutions.get((j, x.tobytes()))
+
+    def can_lend(self, j: int) -> bool:
+        """Judged by one more of this rank's scenarios."""
+        return self._relaxations.are_alike([j, max(self._programs)])
+
+    def borrow(self, scenarios: Ints, x: Floats, known: Floats) -> list[Cuts]:
+        """Cuts from other scenarios' duals that pass `known`, which is given for all."""
+        cuts = []
+        for batch in self._relaxations.borrow(scenarios, x, known):
+            own, slopes = np.array([lp.scenario for lp in batch.lps]), batch.slopes()
+            cuts.append(Cuts(own, slopes, batch.heights - slopes @ x))
+        return cuts
 
     def has_network(self, j: int) -> bool:
         return bool(self._cutsets.networks(j, self._programs[j]))

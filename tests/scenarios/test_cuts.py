@@ -10,8 +10,11 @@ from gated_models import SPOILERS, first_stages, gated_scenarios
 from marks import slow
 from random_models import cost_table, random_scenarios, session_for
 
+from mpisppy_excessprob.scenarios import evaluator as evaluator_module
 from mpisppy_excessprob.scenarios.feasibility_pool import FeasibilityPool
 from mpisppy_excessprob.scenarios.lps import relaxation
+from mpisppy_excessprob.strategy import auto
+from mpisppy_excessprob.tasks.solve import solve
 
 
 def check_cuts(scenarios, points_of=first_stages):
@@ -101,3 +104,49 @@ def test_rounded_feasibility_cuts_keep_every_point_and_cut_off_fractions():
         assert pool.allows(points[points @ slope + intercept <= 2e-8]).all()
         gains += not pool.allows(fractions[fractions @ slope + intercept <= 0]).all()
     assert gains > 20
+
+
+@pytest.mark.parametrize("seeds", [range(16), slow(range(16, 600))])
+def test_cuts_from_other_scenarios_duals(seeds):
+    tight = 0
+    for seed in seeds:
+        scenarios = with_one_matrix(gated_scenarios(seed, count=6, least_demand=seed % 3 - 1))
+        session = session_for(scenarios, threshold=0, weight=0)
+        evaluator, points = session.evaluator, first_stages(session.problem.first)
+        costs = session.problem.scale * cost_table(scenarios, points)
+        rng, nothing = np.random.default_rng(seed), np.full(6, -np.inf)
+        for k in rng.integers(len(points), size=6):
+            x = points[k] if k % 2 else (points[k] + rng.choice(points)) / 2
+            evaluator.cut_at(x, np.arange(2))
+            for cuts in evaluator.borrow_at(x, np.arange(2, 6), nothing):
+                heights, own = points @ cuts.slopes.T + cuts.intercepts, costs[:, cuts.scenarios]
+                assert (heights <= own + 1e-6).all(), seed
+                tight += np.count_nonzero(heights[k] > own[k] - 1e-6)
+    assert tight > len(seeds)
+
+
+def with_one_matrix(scenarios):
+    """As a reader gives them, where only the rows' sides are random."""
+    one = scenarios[0].program
+    shared = {name: getattr(one, name) for name in ("cost", "matrix", "lower", "upper", "integer")}
+    return [replace(s, program=replace(s.program, **shared)) for s in scenarios]
+
+
+@pytest.mark.parametrize("seeds", [range(4), slow(range(4, 100))])
+def test_a_search_on_borrowed_duals_finds_the_extensive_forms_optimum(seeds, monkeypatch):
+    monkeypatch.setattr(evaluator_module, "_FEWEST_TO_BORROW", 1)
+    monkeypatch.setattr(auto, "_listing", lambda *_: None)
+    monkeypatch.setattr(auto, "SMALL_NONZEROS", 0)
+    borrowers = 0
+    for seed in seeds:
+        scenarios = with_one_matrix(gated_scenarios(seed, [gated_models.overflow], 28, 1))
+        sessions = [
+            session_for(scenarios, threshold=20, weight=10, method=method)
+            for method in ("auto", "extensive")
+        ]
+        ours, truth = (solve(session) for session in sessions)
+        borrowers += sessions[0].evaluator.can_borrow
+        assert (ours.status, truth.status) == ("optimal", "optimal")
+        assert ours.objective == pytest.approx(truth.objective, rel=2e-4)
+        assert ours.bound <= truth.objective + 1e-6
+    assert borrowers >= len(seeds) / 2

@@ -47,7 +47,7 @@ class Batch:
         layout = self.layout
         assert layout is not None
         twins = slice(len(layout.columns) - len(layout.twinned), None)
-        is_open = self._caps()[twins] * self.openings[layout.gates[twins], None] > 0
+        is_open = self.caps()[twins] * self.openings[layout.gates[twins], None] > 0
         pays = is_open & (self._reduced_costs()[layout.columns[twins]] < _DUAL_FEASIBILITY)
         return np.flatnonzero(pays.any(axis=0) | (self.costs == np.inf))
 
@@ -56,7 +56,7 @@ class Batch:
         size, layout, reduced_costs = len(self.x), self.layout, self._reduced_costs()
         if layout is None:
             return reduced_costs[:size].T
-        caps = self._caps()
+        caps = self.caps()
         most = np.array([lp.gated.overflow_costs for lp in self.lps if lp.gated]).T
         # In the violation of an infeasible LP, overflow is free.
         most = np.where((self.costs == np.inf) & (most < np.inf), 0.0, most)
@@ -64,7 +64,7 @@ class Batch:
             reduced_costs = self._reduced_costs()
         return (reduced_costs[:size] + layout.slopes(reduced_costs, caps, self.openings)).T
 
-    def _caps(self) -> Floats:
+    def caps(self) -> Floats:
         return np.array([lp.gated.caps for lp in self.lps if lp.gated]).T
 
     def _reduced_costs(self) -> Floats:

@@ -16,6 +16,7 @@ from ..loaded import CACHED_NONZEROS, MODEL_OVERHEAD, Loaded, RecourseRows
 from ..problem import Problem
 from . import bunching
 from .batch import Batch, Lp
+from .dual_bank import DualBank
 from .elastic import Elastic
 from .gate_finder import GateFinder
 from .open_columns import OpenColumns
@@ -43,6 +44,7 @@ class Relaxations:
         self._transposed: Cache[int, tuple[Program, sparse.csr_array]] = Cache(CACHED_NONZEROS)
         self._elastic: Cache[int, tuple[Program, Elastic]] = Cache(CACHED_NONZEROS // 4)
         self._open: Cache[tuple[int, bytes], OpenColumns] = Cache(8)
+        self._banks: Cache[int, DualBank] = Cache(8)
         self._last: Model | None = None
         self._solved_without_twins = self._needed_twins = self._bunching_pause = 0
 
@@ -61,7 +63,43 @@ class Relaxations:
                 self._solver.meter.count_arrays(
                     5e4 + len(lps) * (3e3 + 20 * len(lps[0].program.cost))
                 )
+                if (bank := self._bank(lps)) is not None:
+                    bank.deposit(batch)
                 yield batch
+
+    def borrow(self, scenarios: Ints, x: Floats, known: Floats) -> Iterator[Batch]:
+        """The LPs that other LPs' duals bound by more than is known, with that for their costs."""
+        with suppress(Stopped):
+            for lps in self._alike(scenarios):
+                self._check()
+                if (bank := self._bank(lps)) is None:
+                    continue
+                transposed = self._transposed_of(lps[0].program)
+                bounds, duals = bank.best(Batch(lps, x, transposed))
+                better = np.flatnonzero(bounds > known[[lp.scenario for lp in lps]])
+                size = len(lps[0].program.cost)
+                self._solver.meter.count_arrays(
+                    5e5 + (len(lps) + 4 * len(better)) * (3e3 + 15 * size)
+                )
+                if len(better):
+                    batch = Batch([lps[place] for place in better], x, transposed)
+                    batch.costs, batch.heights, batch.duals = (
+                        bounds[better],
+                        bounds[better],
+                        duals[:, better],
+                    )
+                    yield batch
+
+    def are_alike(self, scenarios: list[int]) -> bool:
+        programs = [self._lp(j).program for j in scenarios]
+        return len({id(p.matrix) for p in programs}) == 1 and bunching.are_alike(programs)
+
+    def _bank(self, lps: list[Lp]) -> DualBank | None:
+        program = lps[0].program
+        if (bank := self._banks.get(id(program.matrix))) is None:
+            bank = DualBank(program, self._transposed_of(program))
+            self._banks.put(id(program.matrix), bank, 1)
+        return bank if bunching.are_alike([bank.program, *(lp.program for lp in lps)]) else None
 
     def _alike(self, scenarios: Ints) -> Iterator[list[Lp]]:
         lps = map(self._lp, scenarios.tolist())
