@@ -20,7 +20,7 @@ _HUGE = 1e60
 _PURE_RISK_WEIGHT = 1024.0
 # How much more a step towards breaking a limit tells than one in the mean.
 _LIMIT_URGENCY = 10.0
-# The relative margin of a limit on a cost that the search sets for itself.
+# Half of the default tie margin, so that a plan also meets a limit of the user's at that cost.
 _OWN_MARGIN = 5e-7
 
 
@@ -76,9 +76,12 @@ class Goal:
         """With this limit on the goal's own measure, or with none."""
         limits, is_cost = [limit for limit in self.limits if limit.is_budget], self.measure.is_cost
         if most is not None and most < (math.inf if is_cost else 1):
-            usual = noise(most, _OWN_MARGIN) if is_cost else SAME_PROBABILITY
-            limits.append(Limit(self.measure, most, usual if margin is None else margin))
+            limits.append(Limit(self.measure, most, self.margin(most) if margin is None else margin))
         return replace(self, limits=tuple(limits))
+
+    def margin(self, most: float) -> float:
+        """That of a limit which the search sets for itself."""
+        return noise(most, _OWN_MARGIN) if self.measure.is_cost else SAME_PROBABILITY
 
     def unlimited(self) -> "Goal":
         """Without the budgets either."""
@@ -110,6 +113,9 @@ class Goal:
 
     def meets(self, limit: Limit, costs: Floats) -> bool:
         return self.risk_by(limit.measure, costs) <= limit.most + limit.margin
+
+    def meets_budgets(self, costs: Floats) -> bool:
+        return all(self.meets(limit, costs) for limit in self.limits if limit.is_budget)
 
     def level(self, costs: Floats) -> float:
         """The best level at these costs; at lower bounds on them, a lower bound on it.

@@ -21,7 +21,7 @@ class Incumbent:
 
     def aim(self, goal: Goal) -> None:
         known = self.efficient if self.best is None else [self.best, *self.efficient]
-        self.goal, self.efficient, self._pairs = goal, [], np.zeros((0, 2))
+        self.goal, self.efficient, self._pairs = goal, [], np.zeros((0, 3))
         self.best = None
         self.value = self.cutoff = self.ceiling = math.inf
         for point in known:
@@ -35,8 +35,9 @@ class Incumbent:
         ):
             self.best, self.value = point, value
             self.cutoff, self.ceiling = value - allowed_gap(goal, value), next_better(goal, value)
-        pair = np.array([mean, goal.risk(point.costs)])
-        slack = np.array([0.0, SAME_PROBABILITY])
+        # A plan that breaks a budget must not push out one that meets it.
+        pair = np.array([mean, goal.risk(point.costs), not goal.meets_budgets(point.costs)])
+        slack = np.array([0.0, SAME_PROBABILITY, 0.0])
         if not (self._pairs <= pair + slack).all(axis=1).any():
             keep = ~(pair <= self._pairs + slack).all(axis=1)
             self.efficient = [p for p, kept in zip(self.efficient, keep, strict=True) if kept]

@@ -7,27 +7,34 @@ from ..base.results import Frontier, FrontierPoint, relative_gap
 from ..report.log import Log
 from ..risk.goal import Goal
 from ..risk.preference import Risk
-from ..risk.ties import SAME_PROBABILITY
 from ..scenarios.evaluator import Point
 from ..search.state import Answer
 from ..search.tolerances import is_proved
-from .points import check_big_m, recourse_gap
+from .points import check_big_m, probability_at, recourse_gap, risk_fields
 from .searching import explain, find_threshold, minimize, searching
 from .session import Session
 from .tradeoff.complete import trace_complete
-from .tradeoff.geometry import efficient, weight_ranges
-from .tradeoff.supported import trace_supported
+from .tradeoff.geometry import Pair, efficient, just_below, weight_ranges
+from .tradeoff.supported import trace_supported, trace_weights
 from .tradeoff.survey import next_limit
+from .unmet import unmet_limit
 
 # Parts of a time limit: for tracing before a survey, and for each of the survey's searches.
 _PART_BEFORE_SURVEY, _SURVEY_PART = 0.15, 0.04
 _SURVEYED_LIMITS = 12
+# A frontier that may be a curve is traced in steps of this part of its range of risk.
+_CURVE_STEP = 0.02
+_ONLY_WEIGHTS = (
+    "Only the points that a weight of at most 1 makes optimal are traced: a limit on the "
+    "semideviation, or more weight, would reward a worse recourse."
+)
 
 
 @dataclass(frozen=True)
 class _Pair:
     mean: float
-    probability: float
+    risk: float
+    margin: float
     point: Point
 
 
@@ -42,43 +49,58 @@ class _Searches:
     def __init__(self, session: Session, log: Log, goal: Goal) -> None:
         self._session, self._log, self._goal = session, log, goal
         self.answers: list[Answer] = []
+        # What turns the model's risk, and its weight, into the search's.
+        self.on_risk = goal.measure.factor(session.problem.factor)
+        self.on_weight = session.problem.scale / abs(self.on_risk)
+        self.most_weight = math.inf if goal.measure.is_monotone else 1.0
+        self.resolution = abs(self.on_risk) * session.options.resolution
         self._work_before_survey = _PART_BEFORE_SURVEY * (session.options.time_limit or math.inf)
         self._work_before_survey += session.solver.meter.work
 
-    def best_mean(self, max_prob: float) -> _Pair:
-        return self._ask(_best_mean_label(max_prob), self._goal.limited(max_prob), True)
+    def best_mean(self, max_risk: float) -> _Pair:
+        return self._ask(self._limit_label(max_risk), self._goal.limited(max_risk), True)
 
-    def least_probability(self) -> _Pair:
-        return self._ask("Least probability", self._goal.pure_risk())
+    def least_risk(self) -> _Pair:
+        label = "Least risk" if self._goal.measure.is_cost else "Least probability"
+        return self._ask(label, self._goal.pure_risk())
 
     def best_at(self, weight: float) -> _Pair:
-        label = f"Weight {weight / self._session.problem.scale:.6g}"
+        label = f"Weight {weight / self.on_weight:.6g}"
         return self._ask(label, replace(self._goal, weight=weight))
 
+    def is_safest(self, pair: Pair) -> bool:
+        return pair.risk <= self._goal.measure.least(-math.inf)
+
+    def step(self, cheapest: Pair, safest: Pair) -> float:
+        may_be_curve = self._goal.measure.is_cost and not self._session.problem.first.is_discrete
+        if may_be_curve and not self.resolution:
+            self.resolution = _CURVE_STEP * max(0.0, cheapest.risk - safest.risk)
+        return self.resolution
+
     def pair(self, point: Point) -> _Pair:
-        return _Pair(self._goal.mean(point.costs), self._goal.risk(point.costs), point)
+        goal, risk = self._goal, self._goal.risk(point.costs)
+        return _Pair(goal.mean(point.costs), risk, goal.margin(risk), point)
 
     def bound(self, pair: _Pair) -> float:
         """On the mean of every plan that has at most the pair's risk."""
         bounds = [
-            answer.bound - answer.goal.weight * pair.probability
+            answer.bound - answer.goal.weight * pair.risk
             for answer in self.answers
-            if answer.goal.mean_weight
-            and pair.probability <= answer.goal.most_risk + SAME_PROBABILITY
+            if answer.goal.mean_weight and answer.goal.value(pair.point.costs) < math.inf
         ]
         return min(pair.mean, max(bounds, default=-math.inf))
 
-    def proves(self, pair: _Pair, resolution: float) -> bool:
+    def proves(self, pair: _Pair) -> bool:
         """Whether, within the gap, nothing has a better mean at its risk or less at its mean."""
-        best_mean = less_risk_costs_more = False
+        best_mean, less_risk_costs_more = False, self.is_safest(pair)
+        below = just_below(pair, self.resolution) - 6 * pair.margin
         for answer in filter(lambda answer: answer.status == "optimal", self.answers):
-            goal, most = answer.goal, answer.goal.most_risk
+            goal = answer.goal
             is_optimal = is_proved(goal, goal.value(pair.point.costs), answer.bound)
             best_mean |= is_optimal and goal.mean_weight > 0
             less_risk_costs_more |= is_optimal and goal.weight > 0
-            just_below = most >= pair.probability - resolution - 10 * SAME_PROBABILITY
-            less_risk_costs_more |= just_below and most < pair.probability
-        return best_mean and (less_risk_costs_more or pair.probability == 0)
+            less_risk_costs_more |= below <= goal.most_risk < pair.risk - pair.margin
+        return best_mean and less_risk_costs_more
 
     def _ask(self, label: str, goal: Goal, keeps_leaves: bool = False) -> _Pair:
         session, answer = self._session, None
@@ -100,23 +122,33 @@ class _Searches:
         session, goal = self._session, self._goal
         self._log.say("Surveying the whole range first")
         self._minimize(goal.limited(None), False, _SURVEY_PART)
-        self._minimize(goal.pure_risk(), False, _SURVEY_PART)
+        if self.most_weight < math.inf:
+            self._minimize(replace(goal, weight=self.most_weight), False, _SURVEY_PART)
+            return
+        self._minimize(pure := goal.pure_risk(), False, _SURVEY_PART)
         asked: list[float] = []
         while len(asked) < _SURVEYED_LIMITS and session.stop.reason is None:
-            known = [self.pair(point) for point in session.state.incumbent.efficient]
-            if (limit := next_limit(efficient(known), asked, goal.pure_risk().form.unit)) is None:
+            if (limit := next_limit(efficient(self.known()), asked, pure.step / pure.weight)) is None:
                 return
             asked.append(limit)
-            self._log.say(_best_mean_label(limit))
+            self._log.say(self._limit_label(limit))
             self._minimize(goal.limited(limit), False, _SURVEY_PART)
+
+    def known(self) -> list[_Pair]:
+        """The plans that any search came across, if they are within the budgets."""
+        points = self._session.state.incumbent.efficient
+        return [self.pair(point) for point in points if self._goal.value(point.costs) < math.inf]
 
     def _minimize(self, goal: Goal, keeps_leaves: bool, part: float) -> Answer:
         self.answers.append(minimize(self._session, self._log, goal, keeps_leaves, part))
         return self.answers[-1]
 
-
-def _best_mean_label(limit: float) -> str:
-    return "Best mean" + ("" if limit >= 1 else f" with a probability of at most {limit:.6g}")
+    def _limit_label(self, limit: float) -> str:
+        if limit == math.inf:
+            return "Best mean"
+        what = "risk" if self._goal.measure.is_cost else "probability"
+        side = "most" if self.on_risk > 0 else "least"
+        return f"Best mean with a {what} of at {side} {limit / self.on_risk + 0.0:.6g}"
 
 
 def frontier(session: Session) -> Frontier:
@@ -126,58 +158,66 @@ def frontier(session: Session) -> Frontier:
         if isinstance(threshold, Answer):
             message = session.message(explain(session, threshold))
             return Frontier(status=threshold.status, points=[], message=message, **session.facts())
-        goal = session.goal(Risk.of(options, threshold))
-        searches = _Searches(session, log, goal)
+        risk = Risk.of(options, threshold)
+        searches = _Searches(session, log, session.goal(risk))
         status, message = "optimal", None
         try:
-            if options.supported_only:
-                pairs = trace_supported(searches)
-            else:
-                pairs = trace_complete(searches, options.resolution)
+            pairs = _trace(session, searches)
         except _Unfinished as unfinished:
             answer = unfinished.answer
-            status, message = answer.status, explain(session, answer)
-            points = [found.point for found in searches.answers if found.point is not None]
-            points += [] if answer.is_final else session.state.incumbent.efficient
-            pairs = [searches.pair(point) for point in points]
+            status, message = answer.status, _why_unfinished(session, log, risk, answer)
+            pairs = [searches.pair(a.point) for a in searches.answers if a.point is not None]
+            pairs += [] if answer.is_final else searches.known()
         pairs = efficient(pairs)
-        points_out = [
-            _as_point(
-                session,
-                pair,
-                status == "optimal" or searches.proves(pair, options.resolution),
-                weights,
-                searches.bound(pair),
-            )
-            for pair, weights in zip(pairs, weight_ranges(pairs), strict=True)
-            if weights is not None or not options.supported_only
+        needs_weight = options.supported_only or searches.most_weight < math.inf
+        points = [
+            _as_point(session, risk, searches, pair, weights, status == "optimal")
+            for pair, weights in zip(pairs, weight_ranges(pairs, searches.most_weight), strict=True)
+            if weights is not None or not needs_weight
         ]
+        asked = risk_fields(risk)
         return Frontier(
             status=status,  # type: ignore[arg-type]
-            points=points_out,
-            threshold=threshold,
+            points=points,
+            resolution=searches.resolution / abs(searches.on_risk),
             message=session.message(message),
+            **{name: asked[name] for name in ("measure", "level", "threshold", "profile")},
             **session.facts(),
         )
 
 
+def _trace(session: Session, searches: _Searches) -> list[_Pair]:
+    if searches.most_weight < math.inf:
+        session.note(_ONLY_WEIGHTS)
+        return trace_weights(searches, searches.most_weight)
+    return trace_supported(searches) if session.options.supported_only else trace_complete(searches)
+
+
+def _why_unfinished(session: Session, log: Log, risk: Risk, answer: Answer) -> str | None:
+    is_limited_out = answer.status == "infeasible" and risk.profile
+    unmet = unmet_limit(session, log, risk, answer.goal) if is_limited_out else None
+    return explain(session, answer) if unmet is None else unmet.text
+
+
 def _as_point(
     session: Session,
+    risk: Risk,
+    searches: _Searches,
     pair: _Pair,
-    is_efficient: bool,
     weights: tuple[float, float] | None,
-    bound: float,
+    is_traced: bool,
 ) -> FrontierPoint:
-    scale = session.problem.scale
     check_big_m(session, pair.point)
-    weight_range = None
+    weight_range, bound = None, searches.bound(pair)
     if weights is not None:
-        weight_range = weights[0] / scale, None if weights[1] == math.inf else weights[1] / scale
+        low, high = (weight / searches.on_weight for weight in weights)
+        weight_range = low, None if high == math.inf else high
     return FrontierPoint(
         mean=session.in_model_units(pair.mean),
-        excess_probability=pair.probability,
+        risk=pair.risk / searches.on_risk + 0.0,
+        excess_probability=probability_at(session, risk, risk.threshold, pair.point),
         supported=weights is not None,
-        proved=is_efficient,
+        proved=is_traced or searches.proves(pair),
         weight_range=weight_range,
         first_stage=session.named(pair.point.x),
         bound=session.in_model_units(bound) if math.isfinite(bound) else None,

@@ -1,8 +1,9 @@
 """Naming a limit that cannot be met, and how near to it a plan can come."""
 
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
+from ..base.arrays import Floats
 from ..report.labels import event_label, measure_label
 from ..report.log import Log
 from ..risk.goal import Goal, Limit
@@ -11,8 +12,14 @@ from .searching import minimize
 from .session import Session
 
 
-def unmet_limit(session: Session, log: Log, risk: Risk, goal: Goal) -> dict[str, Any] | None:
-    """The fields of the result for a goal with no solution. None if its limits are not to blame.
+class Unmet(NamedTuple):
+    text: str
+    # The best value of the measure, where its own limit is to blame and that value is proved.
+    least_risk: float | None = None
+
+
+def unmet_limit(session: Session, log: Log, risk: Risk, goal: Goal) -> Unmet | None:
+    """For a goal with no solution. None if its limits are not to blame.
 
     Each limit is tried alone, and then beside those before it.
     """
@@ -39,16 +46,12 @@ def unmet_limit(session: Session, log: Log, risk: Risk, goal: Goal) -> dict[str,
             least = found if safest.status == "optimal" else None
             best = "greatest" if _is_mirrored(session, limit) else "least"
             text += f"; the {best} {'found' if least is None else 'possible'} is {found:.10g}"
-        return {
-            "message": session.message(text),
-            "least_risk": None if limit.is_budget else least,
-            "least_probability": None if limit.is_budget or limit.measure.is_cost else least,
-        }
+        return Unmet(text, None if limit.is_budget else least)
     wishes = " and ".join(_wish(session, risk, limit) for limit in limits)
-    return {"message": session.message(f"no first stage has {wishes}")}
+    return Unmet(f"no first stage has {wishes}")
 
 
-def broken_limits(session: Session, risk: Risk, costs: Any) -> str | None:
+def broken_limits(session: Session, risk: Risk, costs: Floats) -> str | None:
     """Says which limits these costs break."""
     goal = session.goal(risk)
     broken = [limit for limit in goal.limits if not goal.meets(limit, costs)]

@@ -49,22 +49,29 @@ def test_a_limit_that_cannot_be_met(method):
 
 class Pair(NamedTuple):
     mean: float
-    probability: float
+    risk: float
+    margin: float = 1e-10
 
 
 class FiniteSet:
     def __init__(self, pairs):
         self.pairs, self.weights = [Pair(*pair) for pair in pairs], []
 
-    def best_mean(self, max_prob):
-        return min((p for p in self.pairs if p.probability <= max_prob), key=lambda p: p.mean)
+    def best_mean(self, max_risk):
+        return min((p for p in self.pairs if p.risk <= max_risk), key=lambda p: p.mean)
 
-    def least_probability(self):
-        return min(self.pairs, key=lambda p: (p.probability, -p.mean))
+    def least_risk(self):
+        return min(self.pairs, key=lambda p: (p.risk, -p.mean))
+
+    def is_safest(self, pair):
+        return pair.risk == 0
+
+    def step(self, cheapest, safest):
+        return 0.0
 
     def best_at(self, weight):
         self.weights.append(weight)
-        return min(self.pairs, key=lambda p: p.mean + weight * p.probability)
+        return min(self.pairs, key=lambda p: p.mean + weight * p.risk)
 
 
 @pytest.mark.parametrize(
@@ -80,14 +87,14 @@ class FiniteSet:
 )
 def test_search_asks_for_the_weights_of_table_1(pairs, dominated, weights):
     oracle = FiniteSet([*pairs, dominated])
-    assert trace_supported(oracle) == pairs
+    assert [pair[:2] for pair in trace_supported(oracle)] == pairs
     # The table's means are rounded to 0.005, and are divided by as little as 0.1.
     assert oracle.weights == pytest.approx(weights, abs=0.1)
 
 
 def test_ends_are_lexicographic():
     oracle = FiniteSet([(1e9, 0.9), (1e9, 0.8), (2e9, 0.5), (9e9, 0.1), (8e9, 0.1)])
-    assert trace_supported(oracle) == [(1e9, 0.8), (2e9, 0.5), (8e9, 0.1)]
+    assert [pair[:2] for pair in trace_supported(oracle)] == [(1e9, 0.8), (2e9, 0.5), (8e9, 0.1)]
 
 
 def test_resolution():

@@ -1,1 +1,1 @@
-"""Tracing the efficient frontier of mean and probability, over any search that minimises."""
+"""Tracing the efficient frontier of mean and risk, over any search that minimises."""

@@ -1,17 +1,19 @@
-"""Every efficient pair, by lowering a limit on the probability one step at a time.
+"""Every efficient pair, by lowering a limit on the risk one step at a time.
 
 A weighted sum cannot reach a pair above the convex hull (the paper's Example 4.5); a limit can.
 """
 
+import math
+
 from .geometry import Oracle, P, efficient, is_safer, just_below
 
 
-def trace_complete(oracle: Oracle[P], resolution: float = 0.0) -> list[P]:
-    """Each step lowers the probability by at least `resolution`, except perhaps the last."""
-    pairs = [oracle.best_mean(1.0)]
+def trace_complete(oracle: Oracle[P]) -> list[P]:
+    """Each step lowers the risk by at least the oracle's, except perhaps the last."""
+    pairs = [oracle.best_mean(math.inf)]
     # Knowing the safe end first gives every later search a solution to start from.
-    safest = oracle.least_probability() if pairs[0].probability > 0 else pairs[0]
+    safest = pairs[0] if oracle.is_safest(pairs[0]) else oracle.least_risk()
+    step = oracle.step(pairs[0], safest)
     while is_safer(safest, pairs[-1]):
-        limit = min(just_below(pairs[-1].probability), pairs[-1].probability - resolution)
-        pairs.append(oracle.best_mean(max(limit, safest.probability)))
+        pairs.append(oracle.best_mean(max(just_below(pairs[-1], step), safest.risk)))
     return efficient(pairs)

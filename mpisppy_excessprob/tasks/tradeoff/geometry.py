@@ -1,11 +1,10 @@
 """Efficient pairs, and the weights for which they are optimal. Both criteria are minimised."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Protocol, TypeVar
 
 from ...base.noise import noise
-from ...risk.ties import SAME_PROBABILITY
 
 
 class Pair(Protocol):
@@ -13,7 +12,11 @@ class Pair(Protocol):
     def mean(self) -> float: ...
 
     @property
-    def probability(self) -> float: ...
+    def risk(self) -> float: ...
+
+    @property
+    def margin(self) -> float:
+        """How far a risk may pass a limit at this one, and still meet it."""
 
 
 P = TypeVar("P", bound=Pair)
@@ -23,26 +26,33 @@ P_co = TypeVar("P_co", bound=Pair, covariant=True)
 class Oracle(Protocol[P_co]):
     """The searches that a frontier is made of."""
 
-    def best_mean(self, max_prob: float) -> P_co: ...
+    def best_mean(self, max_risk: float) -> P_co: ...
 
-    def least_probability(self) -> P_co: ...
+    def least_risk(self) -> P_co: ...
 
     def best_at(self, weight: float) -> P_co: ...
 
+    def is_safest(self, pair: Pair) -> bool:
+        """Whether the measure allows no less risk at all."""
 
-def just_below(probability: float) -> float:
-    """The greatest limit that this probability does not meet."""
-    return probability - 4 * SAME_PROBABILITY
+    def step(self, cheapest: Pair, safest: Pair) -> float:
+        """The difference in risk that need not be resolved, given the frontier's ends."""
+
+
+def just_below(pair: Pair, step: float = 0.0) -> float:
+    """The greatest limit that the pair does not meet, and that is at least a step under it."""
+    return pair.risk - max(step, 4 * pair.margin)
 
 
 def is_safer(pair: Pair, other: Pair) -> bool:
-    return pair.probability < other.probability - 2 * SAME_PROBABILITY
+    return pair.risk < other.risk - 2 * max(pair.margin, other.margin)
 
 
-def efficient(pairs: Iterable[P]) -> list[P]:
+def efficient(pairs: Sequence[P]) -> list[P]:
     """Those that no other dominates, best mean first. Of equal pairs the first given stays."""
     kept: list[P] = []
-    for pair in sorted(pairs, key=lambda pair: round(pair.probability / (10 * SAME_PROBABILITY))):
+    same = min((pair.margin for pair in pairs), default=0.0)
+    for pair in sorted(pairs, key=lambda pair: round(pair.risk / same, 0)):
         if kept and pair.mean >= kept[-1].mean - noise(pair.mean):
             continue
         if kept and not is_safer(kept[-1], pair):
@@ -53,14 +63,15 @@ def efficient(pairs: Iterable[P]) -> list[P]:
 
 def weight_between(riskier: Pair, safer: Pair) -> float:
     """The weight at which both have the same objective."""
-    return (safer.mean - riskier.mean) / (riskier.probability - safer.probability)
+    return (safer.mean - riskier.mean) / (riskier.risk - safer.risk)
 
 
-def weight_ranges(pairs: Sequence[Pair]) -> list[tuple[float, float] | None]:
+def weight_ranges(pairs: Sequence[Pair], most: float = math.inf) -> list[tuple[float, float] | None]:
     """For efficient pairs, best mean first: the weights that each is optimal for, if any."""
     ranges: list[tuple[float, float] | None] = []
     for place, pair in enumerate(pairs):
         low = max((weight_between(other, pair) for other in pairs[:place]), default=0.0)
         high = min((weight_between(pair, other) for other in pairs[place + 1 :]), default=math.inf)
+        high = min(high, most)
         ranges.append((min(low, high), high) if low <= high * (1 + 1e-7) else None)
     return ranges

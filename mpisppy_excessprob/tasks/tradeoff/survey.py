@@ -14,7 +14,7 @@ def next_limit(pairs: Sequence[Pair], asked: Sequence[float], unit: float) -> fl
     """
     if len(pairs) < 2:
         return None
-    safest, riskiest = pairs[-1].probability, pairs[0].probability
+    safest, riskiest = pairs[-1].risk, pairs[0].risk
     if not any(limit <= safest + unit / 2 for limit in asked):
         return safest
     marks = sorted({riskiest, *(limit for limit in asked if limit < riskiest)})
