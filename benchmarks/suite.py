@@ -14,7 +14,9 @@ import math
 import os
 import queue
 import sys
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 
@@ -54,16 +56,25 @@ def is_enough(run: Measurement | None, seconds: float) -> bool:
     return run.is_finished or run.limit >= seconds
 
 
-def run_missing(cases: list[Instance], options: argparse.Namespace) -> None:
+@contextmanager
+def pinned_pool(jobs: int) -> Iterator[ThreadPoolExecutor]:
     cores: queue.SimpleQueue[int] = queue.SimpleQueue()
     for core in _cores():
         cores.put(core)
 
     def pin_thread() -> None:
         """The processes that a thread starts inherit its core."""
-        if hasattr(os, "sched_setaffinity"):
+        if hasattr(os, "sched_setaffinity") and not cores.empty():
             os.sched_setaffinity(0, {cores.get()})
 
+    pool = ThreadPoolExecutor(jobs, initializer=pin_thread)
+    try:
+        yield pool
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def run_missing(cases: list[Instance], options: argparse.Namespace) -> None:
     def run_and_store(case: Instance, method: str) -> None:
         seconds = options.seconds[method]
         if options.again or not is_enough(load(options.out, case, method), seconds):
@@ -72,12 +83,9 @@ def run_missing(cases: list[Instance], options: argparse.Namespace) -> None:
             if run.result["status"] != "interrupted" or run.result.get("solver_trouble"):
                 store(options.out, case, run)
 
-    pool = ThreadPoolExecutor(options.jobs, initializer=pin_thread)
-    try:
+    with pinned_pool(options.jobs) as pool:
         for job in [pool.submit(run_and_store, c, m) for c in cases for m in options.methods]:
             job.result()
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def report(cases: list[Instance], out: Path) -> list[str]:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..base.errors import InputError
+from ..base.options import Options
 from . import flags
 from .ef_hooks import EF_HOOKS, ONE_SOLVE_ONLY
 from .search_driver import SearchDriver
@@ -22,7 +23,6 @@ _MORE_THAN_ONE_SOLVE = {
     )
 }
 _WRONG_OBJECTIVE = {
-    "cvar": "CVaR on top of the indicator is neither objective; choose one",
     "admm": "ADMM's subproblems are not scenarios, so they have no excess probability",
     "stoch_admm": "ADMM splits each scenario's cost, which the indicator needs whole",
 }
@@ -35,12 +35,19 @@ def refuse_other_objectives(cfg: Any) -> None:
             raise InputError(f"{flags.as_flag(flag)}: {reason}")
 
 
-def driver_class(cfg: Any, model: Any) -> type[SearchDriver | StockHubDriver | StockEfDriver]:
+def driver_class(cfg: Any, model: Any, options: Options) -> type[SearchDriver | StockHubDriver | StockEfDriver]:
     given = flags.given(cfg)
     if not cfg.EF:
         return StockHubDriver if cfg.excess_stock_hub else SearchDriver
     is_wanted = cfg.excess_stock_hub or given & EF_FLAGS or any(hasattr(model, h) for h in EF_HOOKS)
-    is_one_solve = cfg.excess_mean_weight != 0 and not given & _MORE_THAN_ONE_SOLVE
+    is_one_solve = options.mean_weight != 0 and not given & _MORE_THAN_ONE_SOLVE
+    is_one_solve = is_one_solve and not _has_more_indicators(options)
     if not is_one_solve and (needing := sorted(given & EF_FLAGS)):
         raise InputError(f"{', '.join(map(flags.as_flag, needing))}: {ONE_SOLVE_ONLY}")
     return StockEfDriver if is_wanted and is_one_solve else SearchDriver
+
+
+def _has_more_indicators(options: Options) -> bool:
+    """Than the one at the threshold, which is all that a transformed scenario can have."""
+    is_beside = options.max_prob is not None and options.measure != "probability"
+    return options.measure == "var" or options.profile is not None or is_beside

@@ -11,6 +11,7 @@ from mpisppy import MPI, global_toc
 
 from ..base.collective import gather
 from ..base.errors import InputError
+from ..base.objective import WITH_THRESHOLD
 from ..base.options import Options
 from ..base.results import Frontier, Result
 from ..base.stop import Stop
@@ -40,7 +41,7 @@ class Driver:
         )
         check_request(options)
         self.wants_mmw = mmw.check_request(cfg, model, source.names)
-        if self.command == "frontier" or options.has_limits or options.measure != "probability":
+        if self.command == "frontier" or options.has_limits or options.measure not in WITH_THRESHOLD:
             self.refuse(mmw.FLAGS, "the MMW interval needs one objective that is an expectation")
         if not cfg.EF and hasattr(model, "ef_dict_callback"):
             self.note("The model's ef_dict_callback, and any row that it adds, needs --EF.")

@@ -14,7 +14,8 @@ from .solution_files import EF_WRITERS
 EF_HOOKS = ("ef_dict_callback", *EF_WRITERS.values(), "custom_writer")
 ONE_SOLVE_ONLY = (
     "that needs mpi-sppy's ExtensiveForm, which does one solve: no frontier, evaluation, pure "
-    "risk, quantile, checkpoint, comparison or fresh scenarios"
+    "risk, quantile, checkpoint, comparison or fresh scenarios. Nor does it take the var, a "
+    "profile, or a limit on the probability beside another measure"
 )
 
 

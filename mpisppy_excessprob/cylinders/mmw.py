@@ -99,7 +99,7 @@ def _batch_options(cfg: Any, options: Options, result: Result) -> Options:
         values |= {"solver_name": cfg.EF_solver_name, "solver_options": {}}
     if "EF_solver_options" in given(cfg):
         values["solver_options"] = solver_options(cfg.EF_solver_options)
-    return Options(threshold=result.threshold, **values)
+    return Options(measure=options.measure, threshold=result.threshold, **values)
 
 
 def _batch_gap(batch: int, x: Floats, cfg: Any, model: Any, options: Options, stop: Stop) -> float:

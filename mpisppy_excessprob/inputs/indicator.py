@@ -1,4 +1,7 @@
-"""Corollary 4.3 on a Pyomo scenario: the indicator theta, its big-M row and the objective."""
+"""Corollary 4.3 on a Pyomo scenario: the indicator theta, its big-M row and the objective.
+
+A convex measure has the variable `excess` in theta's place, and needs no M.
+"""
 
 import functools
 import math
@@ -13,7 +16,7 @@ import pyomo.environ as pyo
 from ..base.arrays import Floats
 from ..base.checks import require_number
 from ..base.errors import InputError, SolverFailure
-from ..base.objective import DEFAULT_TOLERANCE
+from ..base.objective import DEFAULT_LEVEL, DEFAULT_TOLERANCE, NO_THRESHOLD
 from ..base.scenario import Program
 from ..risk.preference import Risk
 from ..risk.ties import tie_margin
@@ -27,6 +30,7 @@ from ..solvers.big_m import (
     tightened,
 )
 from .compile import compile_scenario, the_objective
+from .root_node import share, unshared
 
 
 class Indicated:
@@ -44,16 +48,21 @@ class Indicated:
         self.compiled = compile_scenario(model, name)
         self.original = self.compiled.scenario
         self.sign = -1.0 if self.original.maximize else 1.0
+        self.has_theta = risk.measure == "probability"
+        if big_m is not None and not self.has_theta:
+            raise InputError(f"--excess-big-m does not apply to {risk.measure}, which needs no M")
+        # The form of a problem with this one scenario.
+        self._goal = risk.goal(self.sign, np.ones(1), 0.0, 0.0)
+        threshold = risk.threshold or 0.0
         # Nearly all of the tie margin: the rest absorbs the solver's tolerance on this row.
-        assert risk.threshold is not None
-        margin = tie_margin(risk.threshold, risk.tolerance)
-        margin -= min(margin / 2, tie_margin(risk.threshold, 2e-7))
-        self.limit = self.sign * risk.threshold + margin
+        margin = tie_margin(threshold, risk.tolerance)
+        margin -= min(margin / 2, tie_margin(threshold, 2e-7))
+        self.limit = self.sign * threshold + margin
         self.given = None if big_m is None else self.sign * big_m
         self.proved = self.used = -math.inf
         self._program, self._cost = self.original.program, the_objective(model)
         self._allows_dearer_recourse = False
-        self._is_counted = risk.weight > 0 or risk.max_prob is not None or big_m is not None
+        self._is_counted = self.has_theta and (bool(self._goal.form.jumps) or big_m is not None)
         if self._is_counted:
             size = len(self.original.first_stage_names)
             self.proved = self._bound(
@@ -70,7 +79,10 @@ class Indicated:
         while hasattr(model, block_name):
             block_name += "_"
         model.add_component(block_name, self.block)
-        self.block.theta = pyo.Var(domain=pyo.Binary, initialize=0)
+        if self.has_theta:
+            self.block.theta = pyo.Var(domain=pyo.Binary, initialize=0)
+        elif self._goal.form.hinges:
+            self._attach_hinge()
         self.block.objective = pyo.Objective(expr=self.objective(), sense=self._cost.sense)
         self._cost.deactivate()
         model._excess_probability = self
@@ -80,8 +92,21 @@ class Indicated:
         return math.isfinite(self.used)
 
     def objective(self) -> Any:
-        penalty = self.sign * self.risk.weight * self.block.theta
-        return self.risk.mean_weight * self._cost.expr + penalty
+        return self.sign * self._goal.divisor * self.weighted(self._goal.form.objective)
+
+    def weighted(self, weights: Floats) -> Any:
+        """This scenario's part in a row of the form, before its probability."""
+        block, cost = self.block, self.sign * self._cost.expr
+        term = block.theta if self.has_theta else block.component("excess")
+        level = block.component("level")
+        entries = [cost, 0.0 if level is None else self.sign * level, term]
+        return sum(w * entry for w, entry in zip(weights.tolist(), entries, strict=False) if w)
+
+    @contextmanager
+    def as_created(self, *additions: Any) -> Iterator[None]:
+        """Without what we, and those blocks, have added."""
+        with switched_off(self.block, *additions), unshared(self.model, self.block.component("level")):
+            yield
 
     def settle(self, fallback_m: Callable[[str], float] | None = None) -> None:
         """Make the big-M row. `fallback_m` serves where the scenario alone implies no good M."""
@@ -109,7 +134,7 @@ class Indicated:
         """Whether the scenario, apart from those blocks, has changed since it was marked."""
         self._cost.activate()
         try:
-            with switched_off(self.block, *additions):
+            with self.as_created(*additions):
                 program = compile_scenario(self.model, self.original.name).scenario.program
         finally:
             self._cost.deactivate()
@@ -133,7 +158,19 @@ class Indicated:
 
     def load(self, values: Floats) -> None:
         self.compiled.load(values)
-        self.block.theta.set_value(int(self.sign * self.present_cost() > self.limit))
+        if self.has_theta:
+            self.block.theta.set_value(int(self.sign * self.present_cost() > self.limit))
+
+    def _attach_hinge(self) -> None:
+        block, form = self.block, self._goal.form
+        [hinge] = form.hinges
+        block.excess = pyo.Var(bounds=(0, 0 if form.is_barred[0] else None), initialize=0)
+        excess = self.sign * self._cost.expr - hinge.edge
+        if hinge.moves:
+            block.level = pyo.Var(initialize=0)
+            share(self.model, block.level)
+            excess -= self.sign * block.level
+        block.hinge = pyo.Constraint(expr=excess <= block.excess)
 
     def _fill_unused(self) -> None:
         """A solver leaves these without a value, which expressions and writers need."""
@@ -154,11 +191,13 @@ class Indicated:
 def add_excess_probability(
     scenario: Any,
     *,
-    threshold: float,
+    threshold: float | None = None,
     weight: float,
     mean_weight: float = 1.0,
     big_m: float | None = None,
     tolerance: float = DEFAULT_TOLERANCE,
+    measure: str = "probability",
+    level: float = DEFAULT_LEVEL,
 ) -> None:
     """Make a scenario's objective `mean_weight * cost + weight * [cost > threshold]`.
 
@@ -166,22 +205,27 @@ def add_excess_probability(
     and deactivates the old objective. A maximisation is mirrored: theta marks a value below the
     threshold, its weight is subtracted, and `big_m` is a lower bound on the value. A smaller M
     is used where one can be proved, so add any constraint of your own before this call.
+
+    The measures `expected-excess`, `cvar` and `worst-case` have a variable `excess` and a
+    constraint `hinge` instead. The last two also add the variable `level` to the first stage.
     """
-    risk = Risk(threshold, weight, mean_weight, None, tolerance)
+    risk = separable(Risk(threshold, weight, mean_weight, None, tolerance, measure, level))
     add_settled_indicator(scenario, scenario.name, risk, big_m)
 
 
 def excess_scenario_creator(
     scenario_creator: Callable[..., Any],
     *,
-    threshold: float,
+    threshold: float | None = None,
     weight: float,
     mean_weight: float = 1.0,
     big_m: float | None = None,
     tolerance: float = DEFAULT_TOLERANCE,
+    measure: str = "probability",
+    level: float = DEFAULT_LEVEL,
 ) -> Callable[..., Any]:
     """Wrap a scenario creator so that `add_excess_probability` is applied to each scenario."""
-    risk = Risk(threshold, weight, mean_weight, None, tolerance)
+    risk = separable(Risk(threshold, weight, mean_weight, None, tolerance, measure, level))
 
     @functools.wraps(scenario_creator)
     def creator(name: str, *arguments: Any, **keywords: Any) -> Any:
@@ -191,6 +235,17 @@ def excess_scenario_creator(
 
     creator.excess_risk = risk  # type: ignore[attr-defined]
     return creator
+
+
+def separable(risk: Risk) -> Risk:
+    if not risk.has_value:
+        raise InputError(NO_THRESHOLD)
+    if risk.coupling is not None:
+        raise InputError(
+            f"{risk.coupling} couples the scenarios, so no change to each one can express it. "
+            "Use solve or excess_hub."
+        )
+    return risk
 
 
 def add_settled_indicator(model: Any, name: str, risk: Risk, big_m: float | None) -> None:

@@ -4,6 +4,8 @@ It is the one that mpi-sppy's extensive form ties. The node's list of nonanticip
 made to say the same, since mpi-sppy's spokes, writers and .npy files go by position in that list.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import pyomo.environ as pyo
@@ -67,6 +69,25 @@ def surrogate_definitions(model: Any) -> dict[str, Definition]:
                 coefficients = {v.name: a for v, a in pairs}
                 definitions[unsettled[0].name] = row.ub - terms.constant, coefficients
     return definitions
+
+
+def share(model: Any, variable: Any) -> None:
+    """Make a variable of ours nonanticipative."""
+    node = _root(model)
+    node.nonant_list = [*node.nonant_list, variable]
+    node.nonant_vardata_list = [*node.nonant_vardata_list, variable]
+
+
+@contextmanager
+def unshared(model: Any, variable: Any) -> Iterator[None]:
+    """For the block, the first stage is without that variable, if it has it."""
+    node = _root(model)
+    whole = node.nonant_vardata_list
+    node.nonant_vardata_list = [listed for listed in whole if listed is not variable]
+    try:
+        yield
+    finally:
+        node.nonant_vardata_list = whole
 
 
 def _root(model: Any) -> Any:

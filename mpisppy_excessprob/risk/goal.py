@@ -125,7 +125,8 @@ class Goal:
         if not self.form.has_level:
             return 0.0
         level = self.measure.level(self._finite(costs), self._masses)
-        return -math.inf if level < -math.sqrt(_HUGE) else level
+        # Where some cost is infinite there is no plan, and any bound is right.
+        return -math.inf if abs(level) > math.sqrt(_HUGE) else level
 
     def value(self, costs: Floats) -> float:
         """The objective at these scenario costs; infinite where they break a limit."""

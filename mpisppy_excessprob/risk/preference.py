@@ -55,6 +55,13 @@ class Risk:
             return self.profile
         return *self.profile, (self.threshold, self.max_prob)
 
+    @property
+    def coupling(self) -> str | None:
+        """What keeps the scenarios from being solved one by one, as mpi-sppy's hubs solve them."""
+        if self.max_risk is not None or self.budgets:
+            return "the limit"
+        return f"the measure {self.measure}" if self.measure in ("semideviation", "var") else None
+
     def goal(self, factor: float, probabilities: Floats, rel_gap: float, abs_gap: float) -> Goal:
         """`factor` turns a value of the model into a cost of the search."""
         scale = abs(factor)

@@ -80,7 +80,7 @@ def request_for(seed, truth, use):
         ]
     wants_limit = use in ("limit", "all") or (use == "pure" and rng.random() < 0.3)
     if wants_limit and not is_semideviation and (least := truth.best(0.0, 1.0)) < math.inf:
-        most = round(least, 9) + float(rng.choice([-0.5, 0, 0, 0.2, 0.5, 1, 2]))
+        most = round(least, 9 if truth.measure != "probability" else 12) + float(rng.choice([-0.5, 0, 0, 0.2, 0.5, 1, 2]))
         top = {"probability": 1.0, "expected-excess": math.inf}.get(truth.measure)
         request["most"] = most if top is None else min(max(most, 0.0), top)
     return request

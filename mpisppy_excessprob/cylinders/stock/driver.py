@@ -1,7 +1,7 @@
 """What runs of mpi-sppy's own algorithms on the big-M model have in common."""
 
 import math
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from typing import Any, NoReturn
 
@@ -11,7 +11,6 @@ from ...base.errors import InputError
 from ...base.results import Result
 from ...base.scenario import Scenario
 from ...base.stop import Stopped
-from ...inputs.indicator import switched_off
 from ...inputs.source import own_share
 from ...inputs.xhat import read_first_stage
 from ...solvers import open_backend
@@ -51,9 +50,6 @@ _REFUSED = {
     },
     "this does not work with --excess-stock-hub": {
         "excess_frontier",
-        "excess_measure",
-        "excess_max_risk",
-        "excess_profile",
         "excess_evaluate",
         "excess_threshold_quantile",
         "excess_checkpoint",
@@ -74,7 +70,7 @@ class StockDriver(Driver):
         jensen = {name for name in host_flag_names() if name.endswith("try_jensens_first")}
         self.refuse(jensen, "the average scenario says nothing about a probability")
         if options.mean_weight == 0:
-            self.refuse({"excess_mean_weight"}, "pure risk takes two solves, which our hub does")
+            self.refuse({"excess_mean_weight", "cvar_mean_weight"}, "pure risk takes two solves, which our hub does")
         open_backend(options.solver_name, options.solver_options).close()
         self.given_x = None
         if cfg.xhat_from_file is not None:
@@ -95,8 +91,9 @@ class StockDriver(Driver):
         self.draft(result)
         if opt is not None and result.first_stage is not None:
             # The files list the model's own variables, as they do after our search.
-            additions = [(m.block, host.algorithm_block(m.model)) for m in marks_of(opt)]
-            with self.stop.phase(WRITING), switched_off(*(b for pair in additions for b in pair)):
+            with self.stop.phase(WRITING), ExitStack() as stack:
+                for mark in marks_of(opt):
+                    stack.enter_context(mark.as_created(host.algorithm_block(mark.model)))
                 write_solution_files(opt, self.cfg, writers_of(self.model, hooks), self.outputs)
         self.conclude(result, solved)
 

@@ -169,10 +169,11 @@ class StockEfDriver(StockDriver):
     def _add_limit(self, ef: Any) -> None:
         marks = marks_of(ef)
         probabilities = np.array([mark.model._mpisppy_probability for mark in marks])
-        risk = sum(p * mark.block.theta for p, mark in zip(probabilities, marks, strict=True))
-        form = self.risk.goal(1.0, probabilities, 0.0, 0.0).form
-        for row, most in zip(*form.limit_rows(), strict=True):
-            ef.ef.add_component(LIMIT_ROW, pyo.Constraint(expr=row[-1] * risk <= most))
+        form = self.risk.goal(marks[0].sign, probabilities, 0.0, 0.0).form
+        ef.ef.add_component(LIMIT_ROW, rows := pyo.ConstraintList())
+        for row, most in zip(*form.aims()[0].limit_rows(), strict=True):
+            parts = zip(probabilities.tolist(), marks, strict=True)
+            rows.add(pyo.quicksum(p * mark.weighted(row) for p, mark in parts) <= most)
 
     def _end_unsolved(self, ef: Any, condition: Any) -> NoReturn:
         if self.stop.reason is not None:

@@ -5,13 +5,17 @@ from typing import Any
 
 from mpisppy import MPI, global_toc
 from mpisppy.extensions.extension import Extension, MultiExtension
+from mpisppy.opt.ef import ExtensiveForm
 from mpisppy.utils import sputils
 
 from ...base.errors import InputError
+from ...base.objective import WITH_THRESHOLD
 from ...base.options import Options
 from ...base.results import Result
 from ...base.stop import Stop
-from ...inputs.indicator import add_settled_indicator, excess_scenario_creator, indicated
+from ...inputs.indicator import add_settled_indicator, excess_scenario_creator, indicated, separable
+from ...report.labels import risk_label
+from ...risk import MEASURES
 from ...risk.preference import Risk
 from ..failure import end_job_on_errors
 from ..host import scenarios_in
@@ -19,7 +23,7 @@ from .coupling import is_coupled, marks_of, original_models
 from .result import opt_result, wheel_result
 
 OPTIONS_KEY = "excess_probability_options"
-_SETTINGS = ("threshold", "weight", "mean_weight", "tolerance", "big_m")
+_SETTINGS = ("threshold", "weight", "mean_weight", "tolerance", "big_m", "measure", "level")
 
 
 class ExcessProbabilityExtension(Extension):
@@ -43,6 +47,12 @@ class ExcessProbabilityExtension(Extension):
             if marks and None in marks:
                 raise InputError("with bundles, wrap the creator: use excess_scenario_creator")
             if not marks and indicated(model) is None:
+                # By now PH has counted the nonanticipative variables.
+                if MEASURES[self.risk.measure].is_outcome and not isinstance(opt, ExtensiveForm):
+                    raise InputError(
+                        f"{self.risk.measure} adds a first-stage variable, so wrap the creator: "
+                        "use excess_scenario_creator, or ExcessProbabilityExtension.register"
+                    )
                 add_settled_indicator(model, name, self.risk, settings.get("big_m"))
         for model in original_models(opt):
             if (mark := indicated(model)) is not None and mark.risk != self.risk:
@@ -85,7 +95,8 @@ class ExcessProbabilityExtension(Extension):
             bound = problem.lower_bound if self.opt.is_minimizing else problem.upper_bound
         self.result = result = opt_result(self.opt, bound, _options(self.opt), Stop())
         if result.mean is not None:
-            text = f"mean {result.mean:.10g}, excess probability {result.excess_probability:.6g}"
+            name = risk_label(result).lower()
+            text = f"mean {result.mean:.10g}, {name} {result.risk:.6g}"
             global_toc(f"At this first stage: {text}", self.opt.cylinder_rank == 0)
         return result
 
@@ -133,9 +144,11 @@ def _is_bundle(model: Any) -> bool:
 def _risk(settings: dict[str, Any]) -> Risk:
     if unknown := sorted(set(settings) - set(_SETTINGS)):
         raise InputError(f"ExcessProbabilityExtension has no option {', '.join(unknown)}")
-    if missing := [name for name in ("threshold", "weight") if name not in settings]:
+    has_threshold = settings.get("measure", "probability") in WITH_THRESHOLD
+    needed = ("threshold", "weight") if has_threshold else ("weight",)
+    if missing := [name for name in needed if name not in settings]:
         raise InputError(f"ExcessProbabilityExtension needs {' and '.join(missing)}")
-    return Risk(**{name: value for name, value in settings.items() if name != "big_m"})
+    return separable(Risk(**{name: value for name, value in settings.items() if name != "big_m"}))
 
 
 def _risk_of(opt_kwargs: dict[str, Any]) -> Risk | None:

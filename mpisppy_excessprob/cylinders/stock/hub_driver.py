@@ -11,6 +11,7 @@ from mpisppy.spin_the_wheel import WheelSpinner
 
 from ...base.errors import InputError
 from ...report.progress import heartbeat
+from ...risk import MEASURES
 from ...solvers import family
 from ...tasks.stock import obstacle
 from .. import flags, mmw
@@ -28,7 +29,10 @@ class StockHubDriver(StockDriver):
         cfg = self.cfg
         if not haveMPI:
             raise InputError("--excess-stock-hub needs MPI: install the `mpi` or `mpich` extra")
-        self.refuse({"excess_max_prob"}, "the limit couples the scenarios; use our hub or --EF")
+        if (coupling := self.risk.coupling) is not None:
+            limits = {"excess_max_prob", "excess_max_risk", "excess_profile"} & self.given
+            reason = f"{coupling} couples the scenarios; use our hub or --EF"
+            self.refuse(limits or {"excess_measure"}, reason)
         for_ef = (flags.HONOURED_FOR_EF | EF_FLAGS) - {"solver_log_dir"}
         self.refuse(for_ef - (mmw.SOLVER_FLAGS if self.wants_mmw else set()), "this needs --EF")
         if (size := cfg.scenarios_per_bundle) and (size < 2 or len(self.source.names) % size):
@@ -38,7 +42,10 @@ class StockHubDriver(StockDriver):
             )
         self._settle_ph_options()
         self._check_scenarios()
-        if self.given_x is not None:
+        if self.given_x is not None and MEASURES[self.options.measure].is_outcome:
+            # The spokes would need a level too. The plan is still evaluated at the end.
+            cfg.xhat_from_file = None
+        elif self.given_x is not None:
             # The xhat spokes read fewer formats than we do.
             self._scratch = tempfile.TemporaryDirectory()
             cfg.xhat_from_file = str(Path(self._scratch.name) / "xhat.npy")
