@@ -4,7 +4,7 @@ import itertools
 import math
 
 import numpy as np
-from random_models import Truth, _minimum, cost_table
+from random_models import Truth, _minimum, cost_table, random_scenarios
 
 OUTCOMES = ("cvar", "var", "worst-case")
 
@@ -106,3 +106,12 @@ class MeasureTruth(Truth):
             np.r_[upper, 1, np.full(1 + count, np.inf)],
             np.r_[integer, np.zeros(2 + count, bool)],
         )[0]
+
+
+def truth_for(seed, first_stage, recourse, measure):
+    """Half of the levels lie exactly on the probability of a set of scenarios."""
+    rng = np.random.default_rng([seed, 1])
+    scenarios = random_scenarios(seed, first_stage, recourse, int(rng.integers(3, 6)))
+    p = rng.permutation([scenario.probability for scenario in scenarios])
+    level = rng.choice([*p.cumsum()[:-1], *rng.uniform(0.3, 0.97, len(p) - 1)])
+    return MeasureTruth(scenarios, measure, float(level), seed)

@@ -118,7 +118,7 @@ class Options:
             "node_limit": (0,),
             "stall_limit": (1,),
             "scenarios_per_bundle": (1,),
-            "resolution": (0, 1),
+            "resolution": (0, 1) if self.measure == "probability" else (0,),
             "fresh_scenarios": (2,),
             "confidence": (0.001, 0.999999),
         }
@@ -137,14 +137,13 @@ class Options:
         if self.measure == "probability" and not (self.has_threshold or is_only_limited):
             raise InputError(NO_THRESHOLD)
         self._refuse_together("threshold", "threshold_quantile")
-        self._refuse_together("supported_only", "resolution")
+        if self.measure == "probability":
+            self._refuse_together("supported_only", "resolution")
         for name in _NOT_FOR[command]:
             if self._is_given(name):
                 raise InputError(f"{flag(name)} does not apply to {command}")
         if command == "frontier" and self._is_given("level") and self.measure not in WITH_LEVEL:
             raise InputError(f"{flag('level')} does not apply to frontier, but for cvar and var")
-        if command == "frontier" and self.measure != "probability":
-            raise InputError(f"{flag('measure')} does not apply to frontier")
         is_weighed = self.weight is not None or self.has_limits or self.mean_weight == 0
         if command == "solve" and not is_weighed:
             limit = flag("max_prob" if self.measure == "probability" else "max_risk")

@@ -129,7 +129,7 @@ class FrontierPoint:
     """
 
     mean: float
-    excess_probability: float
+    excess_probability: float | None
     risk: float = math.nan
     supported: bool
     proved: bool
@@ -160,6 +160,9 @@ class Frontier:
     measure: str = "probability"
     level: float = 0.95
     threshold: float | None = None
+    profile: list[Budget] = field(default_factory=list)
+    # For any plan, some point has as good a mean and at most this much more risk.
+    resolution: float = 0.0
     tolerance: float = 1e-6
     probabilities: dict[str, float] = field(default_factory=dict)
     time: dict[str, float] = field(default_factory=dict)

@@ -35,7 +35,9 @@ def refuse_other_objectives(cfg: Any) -> None:
             raise InputError(f"{flags.as_flag(flag)}: {reason}")
 
 
-def driver_class(cfg: Any, model: Any, options: Options) -> type[SearchDriver | StockHubDriver | StockEfDriver]:
+def driver_class(
+    cfg: Any, model: Any, options: Options
+) -> type[SearchDriver | StockHubDriver | StockEfDriver]:
     given = flags.given(cfg)
     if not cfg.EF:
         return StockHubDriver if cfg.excess_stock_hub else SearchDriver

@@ -41,7 +41,11 @@ class Driver:
         )
         check_request(options)
         self.wants_mmw = mmw.check_request(cfg, model, source.names)
-        if self.command == "frontier" or options.has_limits or options.measure not in WITH_THRESHOLD:
+        if (
+            self.command == "frontier"
+            or options.has_limits
+            or options.measure not in WITH_THRESHOLD
+        ):
             self.refuse(mmw.FLAGS, "the MMW interval needs one objective that is an expectation")
         if not cfg.EF and hasattr(model, "ef_dict_callback"):
             self.note("The model's ef_dict_callback, and any row that it adds, needs --EF.")

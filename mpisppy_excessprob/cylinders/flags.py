@@ -46,7 +46,7 @@ OURS = {
     "csv": Flag(str, "write the frontier as CSV"),
     "plot": Flag(str, "write a plot: .png, .svg or .pdf"),
     "supported_only": Flag(bool, "trace only the points that a weight can reach"),
-    "resolution": Flag(float, "least step in probability between frontier points"),
+    "resolution": Flag(float, "least step in risk between frontier points"),
     "compare": Flag(bool, "compare with the risk-neutral and expected-value solutions"),
     "level": Flag(float, "level of VaR and CVaR"),
     "fresh_scenarios": Flag(int, "judge the first stage on this many fresh scenarios"),
@@ -81,7 +81,14 @@ _FOR_EF = {
     "EF_solver_options": "solver_options",
     "EF_mipgap": "rel_gap",
 }
-HONOURED = frozenset(_HOSTS) | {"module_name", "seed", "auxilliary", "config_file", "verbose"}
+_FOR_CVAR = {"cvar_weight": "weight", "cvar_alpha": "level", "cvar_mean_weight": "mean_weight"}
+HONOURED = frozenset({*_HOSTS, *_FOR_CVAR, "cvar"}) | {
+    "module_name",
+    "seed",
+    "auxilliary",
+    "config_file",
+    "verbose",
+}
 HONOURED_FOR_EF = frozenset(_FOR_EF) | {"EF"}
 
 
@@ -160,6 +167,7 @@ def options_of(cfg: Any) -> Options:
     names = {f"excess_{name}": name for name in OURS if hasattr(Options, name)} | _HOSTS
     names |= _FOR_EF if cfg.EF else {}
     values = {option: cfg[flag] for flag, option in names.items() if flag in flags}
+    _add_cvar(cfg, values)
     values["solver_options"] = solver_options(values.get("solver_options"))
     if cfg.EF:
         if values.setdefault("method", "extensive") != "extensive":
@@ -167,6 +175,22 @@ def options_of(cfg: Any) -> Options:
         if "scenarios_per_bundle" in values:
             raise InputError("--scenarios-per-bundle has no effect on --EF; leave one out")
     return Options.of(command_of(cfg), {**values, "log": True})
+
+
+def _add_cvar(cfg: Any, values: dict[str, Any]) -> None:
+    """mpi-sppy's --cvar flags say the same as ours, but the weight defaults to 1."""
+    for name in sorted(given(cfg) & set(_FOR_CVAR)):
+        option = _FOR_CVAR[name]
+        if not cfg.cvar:
+            raise InputError(f"{as_flag(name)} needs --cvar")
+        if option in values:
+            raise InputError(f"give {as_flag(name)} or {as_flag('excess_' + option)}, not both")
+        values[option] = cfg[name]
+    if cfg.cvar:
+        if values.setdefault("measure", "cvar") != "cvar":
+            raise InputError(f"give --cvar or --excess-measure {values['measure']}, not both")
+        if command_of(cfg) != "frontier":
+            values.setdefault("weight", cfg.cvar_weight)
 
 
 def solver_options(text: str | None) -> dict[str, Any]:

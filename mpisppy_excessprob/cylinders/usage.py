@@ -33,7 +33,7 @@ Output
 
 Frontier
   --excess-supported-only        only the points that some weight makes optimal
-  --excess-resolution P          least step in probability between points
+  --excess-resolution R          least step in risk between points
 
 Search
   --excess-checkpoint PATH       save the search there; the same command resumes it
@@ -50,6 +50,7 @@ mpi-sppy's flags
   --solver-name NAME (default highs), --solver-options "k=v ...", --max-solver-threads N
   --rel-gap G (default 1e-4), --abs-gap G, --time-limit S, --max-iterations NODES
   --EF, --lagrangian, --xhatshuffle, --xhatxbar, --scenarios-per-bundle N, rank ratios
+  --cvar, --cvar-weight W, --cvar-alpha A, --cvar-mean-weight W
   --xhat-from-file FILE, --solution-base-name BASE, --write-xhat-file FILE, --mmw-...
 
 Under python -m mpisppy.generic_cylinders --module-name mpisppy_excessprob, give the model as

@@ -105,7 +105,10 @@ class Indicated:
     @contextmanager
     def as_created(self, *additions: Any) -> Iterator[None]:
         """Without what we, and those blocks, have added."""
-        with switched_off(self.block, *additions), unshared(self.model, self.block.component("level")):
+        with (
+            switched_off(self.block, *additions),
+            unshared(self.model, self.block.component("level")),
+        ):
             yield
 
     def settle(self, fallback_m: Callable[[str], float] | None = None) -> None:

@@ -39,24 +39,28 @@ def summarize(result: Result) -> str:
 
 def frontier_table(frontier: Frontier) -> str:
     """One line a point, numbered as in the plot."""
-    rows = [("Point", "Mean", _probability_label(frontier), "Supported", "Proved", "Weights")]
+    has_gaps = frontier.status != "optimal"
+    flags = ("Supported", "Proved", *["Gap"] * has_gaps)
+    rows = [("Point", "Mean", _risk_heading(frontier), *flags, "Weights")]
+    digits = 6 if frontier.measure == "probability" else 8
     for position, point in enumerate(frontier.points, 1):
-        pair = f"{point.mean:.8g}", f"{point.excess_probability:.6g}"
+        pair = f"{point.mean:.8g}", f"{point.risk:.{digits}g}"
         supported, proved = ("yes" if flag else "no" for flag in (point.supported, point.proved))
-        rows.append((str(position), *pair, supported, proved, _weights(point)))
+        gap = [_percent(point.rel_gap) or "-"] * has_gaps
+        rows.append((str(position), *pair, supported, proved, *gap, _weights(point)))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     table = "\n".join("  ".join([*map(str.rjust, row[:-1], widths), row[-1]]) for row in rows)
-    footer = _block(None, [_status(frontier), *_effort(frontier)])
+    resolution = ("Resolution in risk", _number(frontier.resolution or None, digits=3))
+    footer = _block(None, [_status(frontier), resolution, *_effort(frontier)])
     return f"{table if frontier.points else 'No point was found.'}\n\n{footer}"
 
 
 def _headline(result: Result) -> list[Row]:
-    gap = None if result.rel_gap is None else 100 * result.rel_gap
     return [
         _status(result),
         ("Objective", _number(result.objective)),
         ("Bound", _number(result.bound)),
-        ("Gap", _number(gap, digits=3, unit="%")),
+        ("Gap", _percent(result.rel_gap)),
         ("Mean", _number(result.mean)),
         *_other_measure(result),
         ("Threshold", _number(result.threshold, digits=12)),
@@ -173,7 +177,9 @@ def _effort(result: Result | Frontier) -> list[Row]:
     return [("Effort", f"{nodes}, {result.seconds:.2f} s"), ("Seconds in", parts or None)]
 
 
-def _probability_label(frontier: Frontier) -> str:
+def _risk_heading(frontier: Frontier) -> str:
+    if frontier.measure != "probability":
+        return risk_label(frontier)
     if frontier.threshold is None:
         return "Probability"
     return event_label(frontier.threshold, frontier.sense == "maximize")
@@ -184,6 +190,10 @@ def _weights(point: FrontierPoint) -> str:
         return "-"
     low, high = point.weight_range
     return f"{low:.6g} to {math.inf if high is None else high:.6g}"
+
+
+def _percent(part: float | None) -> str | None:
+    return None if part is None else _number(100 * part, digits=3, unit="%")
 
 
 def _number(value: float | None, digits: int = 8, unit: str = "") -> str | None:

@@ -76,7 +76,9 @@ class Goal:
         """With this limit on the goal's own measure, or with none."""
         limits, is_cost = [limit for limit in self.limits if limit.is_budget], self.measure.is_cost
         if most is not None and most < (math.inf if is_cost else 1):
-            limits.append(Limit(self.measure, most, self.margin(most) if margin is None else margin))
+            limits.append(
+                Limit(self.measure, most, self.margin(most) if margin is None else margin)
+            )
         return replace(self, limits=tuple(limits))
 
     def margin(self, most: float) -> float:

@@ -128,7 +128,9 @@ class _Searches:
         self._minimize(pure := goal.pure_risk(), False, _SURVEY_PART)
         asked: list[float] = []
         while len(asked) < _SURVEYED_LIMITS and session.stop.reason is None:
-            if (limit := next_limit(efficient(self.known()), asked, pure.step / pure.weight)) is None:
+            if (
+                limit := next_limit(efficient(self.known()), asked, pure.step / pure.weight)
+            ) is None:
                 return
             asked.append(limit)
             self._log.say(self._limit_label(limit))

@@ -155,6 +155,12 @@ def _note_what_is_not_used(session: Session) -> None:
         session.note(f"The probabilities add up to {total:.8g}, and were scaled to 1.")
     if options.big_m is not None and options.method != "extensive":
         session.note("The search needs no M, so --excess-big-m is only checked against its answer.")
+    elif (
+        options.big_m is not None
+        and not session.goal(Risk.of(options, 0.0)).form.jumps
+        and options.measure != "probability"
+    ):
+        session.note("This objective needs no M, so --excess-big-m is only checked.")
     if any("gap" in name.lower() for name in options.solver_options):
         session.note(
             "The gap in --solver-options applies to bounds. The recourse at a candidate is "

@@ -11,7 +11,7 @@ from .compare import Others
 from .points import finished, risk_fields, solution_fields
 from .searching import explain, find_threshold, minimize, searching
 from .session import Session
-from .unmet import unmet_limit
+from .unmet import Unmet, unmet_limit
 
 # Of a time limit, the part that the search gets first. It goes on with what the comparison leaves.
 _PART_BEFORE_COMPARING = 0.5
@@ -30,7 +30,7 @@ def solve(session: Session) -> Result:
             answer = _optimize(session, log, risk, 1.0)
         is_limited_out = answer.status == "infeasible" and answer.goal.limits
         if is_limited_out and (unmet := unmet_limit(session, log, risk, answer.goal)):
-            return Result(status="infeasible", **unmet, **risk_fields(risk), **session.facts())
+            return _limit_not_met(session, risk, unmet)
         if compares and others is None and answer.point is not None:
             others = Others(session, log, risk)
         result = as_result(session, risk, answer)
@@ -85,6 +85,17 @@ def _optimize(session: Session, log: Log, risk: Risk, part: float) -> Answer:
     is_kept = best.point is not None and goal.value(best.point.costs) < math.inf
     point = best.point if is_kept else safest.point
     return answer._replace(status=best.status, point=point, message=best.message)
+
+
+def _limit_not_met(session: Session, risk: Risk, unmet: Unmet) -> Result:
+    return Result(
+        status="infeasible",
+        least_risk=unmet.least_risk,
+        least_probability=unmet.least_risk if risk.measure == "probability" else None,
+        message=session.message(unmet.text),
+        **risk_fields(risk),
+        **session.facts(),
+    )
 
 
 def _without_threshold(session: Session, answer: Answer) -> Result:

@@ -7,12 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from marks import mostly_slow
-from measure_truth import MeasureTruth
+from measure_truth import truth_for
 from random_models import (
     FIRST_STAGES,
     RECOURSES,
     costs_at,
-    random_scenarios,
     session_for,
     with_master,
 )
@@ -51,15 +50,6 @@ def close(value):
     return pytest.approx(value, rel=5e-5, abs=5e-5)
 
 
-def truth_for(seed, first_stage, recourse, measure):
-    """Half of the levels lie exactly on the probability of a set of scenarios."""
-    rng = np.random.default_rng([seed, 1])
-    scenarios = random_scenarios(seed, first_stage, recourse, int(rng.integers(3, 6)))
-    p = rng.permutation([scenario.probability for scenario in scenarios])
-    level = rng.choice([*p.cumsum()[:-1], *rng.uniform(0.3, 0.97, len(p) - 1)])
-    return MeasureTruth(scenarios, measure, float(level), seed)
-
-
 def request_for(seed, truth, use):
     """The keywords of `MeasureTruth.best`. Limits are often met exactly, and sometimes never."""
     rng, is_semideviation = np.random.default_rng([seed, 2]), truth.measure == "semideviation"
@@ -80,7 +70,9 @@ def request_for(seed, truth, use):
         ]
     wants_limit = use in ("limit", "all") or (use == "pure" and rng.random() < 0.3)
     if wants_limit and not is_semideviation and (least := truth.best(0.0, 1.0)) < math.inf:
-        most = round(least, 9 if truth.measure != "probability" else 12) + float(rng.choice([-0.5, 0, 0, 0.2, 0.5, 1, 2]))
+        most = round(least, 9 if truth.measure != "probability" else 12) + float(
+            rng.choice([-0.5, 0, 0, 0.2, 0.5, 1, 2])
+        )
         top = {"probability": 1.0, "expected-excess": math.inf}.get(truth.measure)
         request["most"] = most if top is None else min(max(most, 0.0), top)
     return request

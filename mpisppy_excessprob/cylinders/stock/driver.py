@@ -70,7 +70,10 @@ class StockDriver(Driver):
         jensen = {name for name in host_flag_names() if name.endswith("try_jensens_first")}
         self.refuse(jensen, "the average scenario says nothing about a probability")
         if options.mean_weight == 0:
-            self.refuse({"excess_mean_weight", "cvar_mean_weight"}, "pure risk takes two solves, which our hub does")
+            self.refuse(
+                {"excess_mean_weight", "cvar_mean_weight"},
+                "pure risk takes two solves, which our hub does",
+            )
         open_backend(options.solver_name, options.solver_options).close()
         self.given_x = None
         if cfg.xhat_from_file is not None:

@@ -66,7 +66,9 @@ def weight_between(riskier: Pair, safer: Pair) -> float:
     return (safer.mean - riskier.mean) / (riskier.risk - safer.risk)
 
 
-def weight_ranges(pairs: Sequence[Pair], most: float = math.inf) -> list[tuple[float, float] | None]:
+def weight_ranges(
+    pairs: Sequence[Pair], most: float = math.inf
+) -> list[tuple[float, float] | None]:
     """For efficient pairs, best mean first: the weights that each is optimal for, if any."""
     ranges: list[tuple[float, float] | None] = []
     for place, pair in enumerate(pairs):
