@@ -189,6 +189,8 @@ def _add_cvar(cfg: Any, values: dict[str, Any]) -> None:
     if cfg.cvar:
         if values.setdefault("measure", "cvar") != "cvar":
             raise InputError(f"give --cvar or --excess-measure {values['measure']}, not both")
+        if "excess_weight" in given(cfg):
+            raise InputError("--cvar has its own --cvar-weight; leave out --excess-weight")
         if command_of(cfg) != "frontier":
             values.setdefault("weight", cfg.cvar_weight)
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ..base.arrays import Floats
+from ..base.options import Options
 from ..report.labels import event_label, measure_label
 from ..report.log import Log
 from ..risk.goal import Goal, Limit
@@ -23,6 +24,8 @@ def unmet_limit(session: Session, log: Log, risk: Risk, goal: Goal) -> Unmet | N
 
     Each limit is tried alone, and then beside those before it.
     """
+    # A wide gap would make "the least possible" an empty phrase.
+    goal = replace(goal, rel_gap=min(goal.rel_gap, Options.rel_gap), abs_gap=0.0)
     limits = goal.limits
     trials = [(limit, limits[:0]) for limit in limits]
     trials += [(limit, limits[:place]) for place, limit in enumerate(limits) if place]

@@ -113,7 +113,7 @@ def test_a_profile_that_cannot_be_met():
 
 
 def test_a_frontier_that_is_cut_short_shows_its_gaps():
-    truth = truth_for(3, "integer", "continuous", "cvar")
+    truth = truth_for(4, "integer", "continuous", "cvar")
     options = {"measure": "cvar", "level": truth.level, "method": "lagrangian", "node_limit": 1}
     found = task.frontier(session_for(truth.scenarios, "frontier", **options))
     assert found.status == "node_limit" and found.points
