@@ -151,8 +151,10 @@ def test_cut_short_it_keeps_its_points_and_says_which_are_proved():
         model.x.setub(40)
 
     model = newsvendor(roomy, [4.0 * k for k in range(10)], probabilities=None)
-    complete = frontier(model, threshold=34)
-    traced = frontier(model, threshold=34, node_limit=complete.nodes - 1)
+    # The default method needs no node after the first two searches.
+    options = {"threshold": 34, "method": "lagrangian"}
+    complete = frontier(model, **options)
+    traced = frontier(model, node_limit=complete.nodes - 1, **options)
     proved = [(point.mean, point.excess_probability) for point in traced.points if point.proved]
     assert traced.status == "node_limit" and 0 < len(proved) < len(complete.points)
     assert proved == pairs_of(complete)[: len(proved)]
