@@ -48,6 +48,15 @@ def test_examples(name, ranks, tmp_path):
     assert int(objective) == pytest.approx(-107429, rel=0.01 if name == "extension" else 0)
 
 
+@pytest.mark.slow
+def test_the_picture_of_the_measures(tmp_path):
+    output = succeed([sys.executable, ROOT / "examples" / "measures.py", "costs.png"], tmp_path)
+    reserves = dict(re.findall(r"(\S+) +optimal: .* reserve (\d+)", output))
+    assert reserves["probability"] == reserves["var"] == "0"
+    assert 0 < int(reserves["cvar"]) < int(reserves["worst-case"])
+    assert (tmp_path / "costs.png").exists()
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):
     for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
