@@ -14,6 +14,7 @@ _HEADER = (
 )
 # The risk's heading, width and format.
 _PROBABILITY, _OTHER_RISK = ("Prob.", 8, ".4f"), ("Risk", 13, ".7g")
+_SILENT_SECONDS = 5.0
 
 
 class Progress(NamedTuple):
@@ -47,6 +48,15 @@ class Log:
                 # A closed pipe or a full disk ends the log, and must not end the search.
                 self._is_on = False
 
+    def sign_of_life(self) -> str | None:
+        """For another thread to print, where the search has had no chance to print a row."""
+        now = time.monotonic()
+        is_overdue = now > self._printed + _SILENT_SECONDS + self._pause(now)
+        return "Still solving" if is_overdue else None
+
+    def _pause(self, now: float) -> float:
+        return min(60.0, max(1.0, (now - self._started) / 10))
+
     def flush_notes(self) -> None:
         for note in self._notes[self._notes_said :]:
             self.say(f"Note: {note}")
@@ -56,7 +66,7 @@ class Log:
         now = time.monotonic()
         if not self._is_on or now < self._next_look:
             return
-        pause = min(60.0, max(1.0, (now - self._started) / 10))
+        pause = self._pause(now)
         self._next_look = now + pause / 4
         self.flush_notes()
         progress = self._progress()

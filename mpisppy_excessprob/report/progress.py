@@ -1,4 +1,4 @@
-"""Signs of life from long work outside the search."""
+"""Signs of life from long work, also while a solver holds the main thread."""
 
 import os
 import sys
@@ -13,7 +13,7 @@ _running: list[threading.Event] = []
 
 
 @contextmanager
-def heartbeat(text: str | Callable[[], str], is_on: bool) -> Iterator[None]:
+def heartbeat(text: str | Callable[[], str | None], is_on: bool) -> Iterator[None]:
     """While the block runs, the first rank prints the text: after two seconds, then less often."""
     from mpisppy import MPI
 
@@ -28,8 +28,8 @@ def heartbeat(text: str | Callable[[], str], is_on: bool) -> Iterator[None]:
         with suppress(OSError, ValueError):
             while not done.wait(pause):
                 seconds = time.monotonic() - started
-                if _running[-1] is done:
-                    write(f"{'':11}{text() if callable(text) else text} ({seconds:.0f} s)\n")
+                if _running[-1] is done and (line := text() if callable(text) else text):
+                    write(f"{'':11}{line} ({seconds:.0f} s)\n")
                 pause = min(_LONGEST_PAUSE_SECONDS, max(pause, seconds / 4))
 
     with _steady_output() as write:

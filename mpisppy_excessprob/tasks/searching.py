@@ -10,6 +10,7 @@ from ..base.errors import SolverFailure
 from ..base.options import Command
 from ..base.stop import Stopped
 from ..report.log import Log, Progress
+from ..report.progress import heartbeat
 from ..risk.goal import Goal
 from ..risk.preference import Risk
 from ..risk.statistics import quantile
@@ -41,7 +42,8 @@ def searching(session: Session, command: Command) -> Iterator[Log]:
     _try_given_first_stage(session)
     session.stop.listeners += listeners
     try:
-        yield log
+        with heartbeat(log.sign_of_life, options.log):
+            yield log
     finally:
         for listener in listeners:
             session.stop.listeners.remove(listener)
@@ -78,7 +80,8 @@ def progress(session: Session, answer: Answer | None = None) -> Progress | None:
     value = math.inf if point is None else goal.value(point.costs)
     on_risk = goal.measure.factor(session.problem.factor)
     factor = session.problem.factor / goal.divisor if goal.mean_weight else goal.weight * on_risk
-    has_risk = session.options.has_threshold or goal.measure.is_cost
+    is_known = session.options.threshold is not None or "threshold" in state.decisions
+    has_risk = is_known or goal.measure.is_cost
     return Progress(
         nodes=state.nodes,
         open_nodes=0 if tree is None else len(tree) + len(tree.in_flight),
@@ -100,7 +103,7 @@ def find_threshold(session: Session, log: Log) -> float | Answer | None:
             answer = minimize(session, log, session.goal(Risk()), part=_THRESHOLD_PART)
             if answer.point is not None:
                 break
-            if answer.status != "time_limit" or session.stop.reason is not None:
+            if answer.status != "time_limit" or session.stop.is_urgent():
                 return answer
         values = session.in_model_units(answer.point.costs)
         state.decide("threshold", quantile(values, problem.probabilities, level, problem.maximize))
