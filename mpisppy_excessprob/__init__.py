@@ -1,5 +1,10 @@
 """Mean-risk optimisation with excess probabilities, for mpi-sppy.
 
+    model = TableModel(build, rows, first_stage=["order"])
+    result = solve(model, threshold=1000, max_prob=0.1)
+    print(result.summary())
+
+`frontier` lists every trade-off between mean and risk, and `evaluate` judges a given plan.
 Names are imported on first use, since importing mpi-sppy starts MPI and prints a line.
 """
 
@@ -17,7 +22,7 @@ if TYPE_CHECKING:
     from .cylinders.stock.extension import ExcessProbabilityExtension
     from .cylinders.wheel.dicts import excess_hub, excess_lagrangian_spoke
     from .inputs.indicator import add_excess_probability, excess_scenario_creator
-    from .inputs.models import PyomoModel, SmpsModel
+    from .inputs.models import PyomoModel, SmpsModel, TableModel
 
 __all__ = [
     "ExcessProbabilityExtension",
@@ -27,6 +32,7 @@ __all__ = [
     "PyomoModel",
     "Result",
     "SmpsModel",
+    "TableModel",
     "add_excess_probability",
     "evaluate",
     "excess_hub",
@@ -39,7 +45,7 @@ __all__ = [
 
 _HOMES = {
     "api": ("evaluate", "frontier", "solve"),
-    "inputs.models": ("PyomoModel", "SmpsModel"),
+    "inputs.models": ("PyomoModel", "SmpsModel", "TableModel"),
     "cylinders.wheel.dicts": ("excess_hub", "excess_lagrangian_spoke"),
     "cylinders.stock.extension": ("ExcessProbabilityExtension",),
     "base.errors": ("InputError",),
@@ -56,6 +62,10 @@ _HOMES = {
         "scenario_names_creator",
     ),
 }
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *(name for name in globals() if name.startswith("__"))]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,8 +1,8 @@
-"""The two ways for a Python program to name its model."""
+"""The ways for a Python program to name its model."""
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..base.errors import InputError
@@ -10,6 +10,27 @@ from .pyomo_source import PyomoSource
 from .smps import read_smps
 from .smps_source import SmpsSource
 from .source import Source
+from .table_source import TableSource
+
+
+@dataclass(frozen=True, eq=False)
+class TableModel:
+    """An ordinary Pyomo model, and a table with one scenario in each row.
+
+    Args:
+        build: Takes a row and returns that scenario's Pyomo model, with its whole cost as the
+            objective.
+        rows: A pandas DataFrame, whose index names the scenarios, or a sequence of mappings,
+            which are named by position.
+        first_stage: The names of the variables, or blocks, that are decided before the scenario
+            is known. All others may differ between scenarios.
+        probability: The column of probabilities. By default the rows are equally likely.
+    """
+
+    build: Callable[[Any], Any]
+    rows: Any = field(repr=False)
+    first_stage: str | Sequence[str]
+    probability: str | None = None
 
 
 @dataclass(frozen=True)
@@ -32,7 +53,12 @@ class SmpsModel:
     rescale_probabilities: bool = False
 
 
-def source_of(model: PyomoModel | SmpsModel) -> Source:
+Model = TableModel | PyomoModel | SmpsModel
+
+
+def source_of(model: Model) -> Source:
+    if isinstance(model, TableModel):
+        return TableSource(model.build, model.rows, model.first_stage, model.probability)
     if isinstance(model, SmpsModel):
         rescale = model.rescale_probabilities
         return SmpsSource(
@@ -48,6 +74,7 @@ def source_of(model: PyomoModel | SmpsModel) -> Source:
             model.scenario_names_creator,
         )
     raise InputError(
-        "the model must be PyomoModel(scenario_creator, scenario_names) or SmpsModel(path), "
+        "the model must be TableModel(build, rows, first_stage), "
+        "PyomoModel(scenario_creator, scenario_names) or SmpsModel(path), "
         f"not {type(model).__name__}"
     )

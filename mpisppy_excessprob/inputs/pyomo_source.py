@@ -11,6 +11,7 @@ from ..base.errors import InputError
 from ..base.scenario import Scenario
 from .compile import Compiled, compile_scenario
 from .indicator import indicated
+from .labelled import Labelled, Labeller, idle_value
 from .root_node import Definition, surrogate_definitions
 
 
@@ -44,6 +45,7 @@ class PyomoSource:
         self.warnings: list[str] = []
         self._creator, self._keywords, self._names_creator = creator, keywords or {}, names_creator
         self._models: dict[str, Compiled] = {}
+        self._compacted: dict[str, Labelled] = {}
         self._first_definitions: dict[str, Definition] | None = None
 
     def scenario(self, name: str) -> Scenario:
@@ -64,10 +66,15 @@ class PyomoSource:
         # mpi-sppy's writers need a value for each variable, used or not.
         for variable in self.held(name).component_data_objects(pyo.Var):
             if variable.value is None:
-                lower, upper = variable.bounds
-                nearest = max(0.0, 0.0 if lower is None else lower)
-                nearest = nearest if upper is None else min(nearest, upper)
-                variable.set_value(float(nearest), skip_validation=True)
+                variable.set_value(idle_value(variable), skip_validation=True)
+
+    def compact(self) -> None:
+        label = Labeller()
+        self._compacted |= {name: label(compiled) for name, compiled in self._models.items()}
+        self._models.clear()
+
+    def labelled(self, name: str) -> Labelled:
+        return self._compacted.get(name) or Labeller()(self._compile(self.pyomo(name), name))
 
     def pyomo(self, name: str) -> Any:
         return create_scenario(self._creator, name, self._keywords)

@@ -12,6 +12,7 @@ from ..base.errors import InputError
 from ..base.memory import require_memory
 from ..base.scenario import Scenario
 from ..solvers.pyomo_model import add_program, linear
+from .labelled import Labelled
 
 
 class SmpsSource:
@@ -43,6 +44,12 @@ class SmpsSource:
         self._solutions[name] = values
         for variable, value in zip(self._first_stage, values.tolist(), strict=False):
             variable.set_value(value)
+
+    def compact(self) -> None:
+        self._solutions.clear()
+
+    def labelled(self, name: str) -> Labelled:
+        return Labelled(self.scenario(name), self.problem.columns(name))
 
     def write_solution(self, folder: str, name: str, _model: Any, _bundling: bool) -> None:
         """As mpi-sppy's writer would, had the scenario been built in Pyomo."""

@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 from ..base.arrays import Floats
 from ..base.scenario import Scenario
+from .labelled import Labelled
 
 
 class Source(Protocol):
@@ -21,6 +22,12 @@ class Source(Protocol):
 
     def load(self, name: str, values: Floats) -> None:
         """Put a solution into the held model."""
+
+    def compact(self) -> None:
+        """Let go of the held models, and keep only what `labelled` needs of them."""
+
+    def labelled(self, name: str) -> Labelled:
+        """The scenario as it was when compacted, or else built anew."""
 
     def pyomo(self, name: str) -> Any:
         """A new Pyomo model of the whole scenario."""
