@@ -27,5 +27,5 @@ slurm: .venv/installed
 
 .venv/installed: setup.cfg
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable ".[mpich,gurobi,plot,dev]"
+	$(BIN)/pip install --quiet --editable ".[mpich,gurobi,plot,pandas,dev]"
 	touch $@

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal
 
+from .methods import Plan, Presentable
+
 Status = Literal["optimal", "time_limit", "node_limit", "interrupted", "infeasible", "unbounded"]
 Sense = Literal["minimize", "maximize"]
 # The leading columns of a frontier as a table.
@@ -74,7 +76,35 @@ class Comparison:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Result:
+class CheckedLimit:
+    """One of the user's limits, on the fresh scenarios."""
+
+    name: str
+    is_probability: bool
+    limit: float
+    # What the plan was optimised under.
+    in_sample_limit: float
+    estimate: float | None
+    # The end of the estimate's interval that is towards the limit.
+    bound: float | None
+    holds: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Certificate:
+    """A plan that breaks a limit is certified with a probability of at most 1 - confidence."""
+
+    certified: bool
+    confidence: float
+    plans_tried: int
+    limits: list[CheckedLimit]
+    # If not certified: about how many it would take, to optimise on and to check on.
+    scenarios_needed: int | None = None
+    fresh_scenarios_needed: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Result(Presentable, Plan):
     """The outcome of `solve` or `evaluate`. What is unknown is None."""
 
     status: Status
@@ -109,6 +139,7 @@ class Result:
     probabilities: dict[str, float] = field(default_factory=dict)
     statistics: Statistics | None = None
     out_of_sample: OutOfSample | None = None
+    certificate: Certificate | None = None
     comparison: Comparison | None = None
     # With 95% confidence, the optimality gap under the true distribution is at most this.
     mmw_gap: float | None = None
@@ -122,7 +153,7 @@ class Result:
 
 
 @dataclass(frozen=True, kw_only=True)
-class FrontierPoint:
+class FrontierPoint(Plan):
     """An efficient pair. `weight_range` is None if unsupported; its upper end is None for infinity.
 
     `proved` is False where the run ended before the point was shown to be efficient.
@@ -134,20 +165,21 @@ class FrontierPoint:
     supported: bool
     proved: bool
     weight_range: tuple[float, float | None] | None
-    first_stage: dict[str, float]
-    scenario_values: dict[str, float]
+    first_stage: dict[str, float] = field(repr=False)
+    scenario_values: dict[str, float] = field(repr=False)
     # No plan with at most this risk has a better mean than `bound`.
     bound: float | None = None
     rel_gap: float | None = None
     recourse_gap: float | None = None
+    out_of_sample: OutOfSample | None = None
 
     def __post_init__(self) -> None:
         if math.isnan(self.risk) and self.excess_probability is not None:
             object.__setattr__(self, "risk", self.excess_probability)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Frontier:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Frontier(Presentable):
     """The outcome of `frontier`: its points, best mean first."""
 
     status: Status

@@ -10,20 +10,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..base.arrays import Floats
 from ..base.errors import InputError
 from ..base.results import Frontier, FrontierPoint, Result
-from ..risk.ties import exceeds
+from ..risk import MEASURES
+from .distribution import Bars, Distribution
+from .labels import risk_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 SUFFIXES = (".png", ".svg", ".pdf")
-# More curves, or more stems, cannot be told apart.
+# More curves cannot be told apart.
 MOST_CURVES = 8
-MOST_STEMS = 25
-BINS = 30
 
 INK, GREY, BLUE, RED = "#222222", "#999999", "#0072b2", "#d55e00"
 MARKERS = {"supported": "o", "unsupported": "D", "not proved": "X"}
@@ -35,73 +34,66 @@ STYLE: dict[Any, Any] = {
     "axes.formatter.limits": (-4, 6),
     "legend.frameon": False,
     "legend.fontsize": 8,
-    "pdf.fonttype": 42,  # publishers refuse the default, Type 3
 }
 
 
-def check_plot_path(path: str | Path) -> None:
+def check_plot_path(path: str | Path | None) -> None:
     """Raise an InputError now if the plot could not be drawn once the search is over."""
-    if Path(path).suffix.lower() not in SUFFIXES:
+    if path is not None and Path(path).suffix.lower() not in SUFFIXES:
         raise InputError(f"cannot plot to {path}: the name must end in .png, .svg or .pdf")
     if find_spec("matplotlib") is None:
         raise InputError("plots need matplotlib: install this package's `plot` extra")
-    if not Path(path).parent.is_dir():
+    if path is not None and not Path(path).parent.is_dir():
         raise InputError(f"cannot plot to {path}: there is no folder {Path(path).parent}")
 
 
-def plot_frontier(frontier: Frontier, path: str | Path) -> None:
+def plot_frontier(frontier: Frontier, path: str | Path | None = None) -> Figure:
     """The efficient pairs, beside their distributions. Numbers and colours link the two."""
     if not frontier.points:
-        raise InputError(f"cannot plot to {path}: the frontier has no points")
+        raise InputError("cannot plot: the frontier has no points")
     with _figure(path, width=8.0) as figure:
         left, right = figure.subplots(1, 2)
         colours = _colours(len(frontier.points))
         _draw_pairs(left, frontier, colours)
         _draw_tails(right, frontier, colours)
+    return figure
 
 
-def plot_distribution(result: Result, path: str | Path) -> None:
+def plot_distribution(result: Result, path: str | Path | None = None) -> Figure:
     """The distribution of the scenario values, with the threshold and the mean marked."""
-    if not result.scenario_values or result.threshold is None:
-        raise InputError(f"cannot plot to {path}: there is no solution with a threshold")
-    values, weights = _distribution(result.scenario_values, result.probabilities)
-    maximize = result.sense == "maximize"
-    bad = exceeds(values, result.threshold, result.tolerance, maximize)
-    edges = _bin_edges(values, result.threshold)
+    if not result.scenario_values:
+        raise InputError(f"cannot plot: there is no solution, and the status is {result.status}")
+    costs = Distribution.of(result.scenario_values, result)
     with _figure(path, width=5.2) as figure:
         axes = figure.subplots()
         for is_bad, colour in (False, BLUE), (True, RED):
-            event = _event(result) if is_bad else "meets the threshold"
-            side = bad == is_bad
-            label = f"{event}: probability {weights[side].sum():.4g}"
-            if not side.any():
-                continue
-            if edges is None:
-                _draw_stems(axes, values[side], weights[side], colour, label)
-            else:
-                # A tie belongs in the bar on the good side of the threshold.
-                upper = is_bad != maximize
-                own = edges[edges >= result.threshold if upper else edges <= result.threshold]
-                _draw_bars(axes, values[side], weights[side], own, colour, label)
-        _draw_threshold(axes, result.threshold)
-        mean = float(weights @ values)
+            if len((bars := costs.bars(is_bad)).heights):
+                event = _event(result) if is_bad else "meets the threshold"
+                label = f"{event}: probability {bars.heights.sum():.4g}"
+                _draw_bars(axes, bars, colour, None if result.threshold is None else label)
+        if result.threshold is not None:
+            _draw_threshold(axes, result.threshold)
+        mean = costs.mean
         axes.axvline(mean, color=INK, linestyle=":", linewidth=1, label=f"mean {mean:.8g}")
         axes.set(xlabel=_quantity(result).capitalize(), ylabel="Probability", ylim=(0, None))
         axes.locator_params(axis="x", nbins=6)
         figure.legend(loc="outside upper center", ncols=2)
+    return figure
 
 
 @contextmanager
-def _figure(path: str | Path, width: float) -> Iterator[Figure]:
+def _figure(path: str | Path | None, width: float) -> Iterator[Figure]:
     check_plot_path(path)
     from matplotlib import rc_context
-    from matplotlib.figure import Figure
+
+    from .figure import PlainFigure
 
     with rc_context(STYLE):
-        figure = Figure(figsize=(width, 3.4), layout="constrained")
+        figure = PlainFigure(figsize=(width, 3.4), layout="constrained")
         yield figure
         try:
-            figure.savefig(path, dpi=200)
+            if path is not None:
+                figure.savefig(path, dpi=200)
         except OSError as error:
             raise InputError(f"cannot write {path}: {error.strerror}") from None
 
@@ -117,7 +109,7 @@ def _colours(count: int) -> dict[int, Any]:
 
 def _draw_pairs(axes: Axes, frontier: Frontier, colours: dict[int, Any]) -> None:
     points = frontier.points
-    pairs = np.array([(point.mean, point.excess_probability) for point in points])
+    pairs = np.array([(point.mean, point.risk) for point in points])
     kinds = np.array([_kind(point) for point in points])
     hull = pairs[[point.supported for point in points]]
     axes.plot(*hull.T, color=GREY, linewidth=0.8, zorder=1)
@@ -133,25 +125,52 @@ def _draw_pairs(axes: Axes, frontier: Frontier, colours: dict[int, Any]) -> None
         for i, colour in colours.items():
             if kinds[i] == kind:
                 axes.plot(*pairs[i], color=colour, markersize=6.5, zorder=3, **look)
+    _draw_fresh(axes, frontier, colours)
     # No efficient pair lies in the corner where both are worse, so text is safe there.
     maximize = frontier.sense == "maximize"
-    offset, align = ((-5, 5), "right") if maximize else ((5, 5), "left")
+    is_low_worse = maximize and MEASURES[frontier.measure].is_outcome
+    offset, align = (-5 if maximize else 5, -11 if is_low_worse else 5), _outer(maximize)
     for i in colours:
         axes.annotate(str(i + 1), pairs[i], offset, textcoords="offset points", ha=align, size=8)
-    axes.legend(loc="upper left" if maximize else "upper right", handletextpad=0.2)
+    corner: Any = f"{'lower' if is_low_worse else 'upper'} {_outer(not maximize)}"
+    axes.legend(loc=corner, handletextpad=0.2)
     axes.margins(0.09)
     axes.locator_params(axis="x", nbins=5)
-    axes.set(xlabel=f"Expected {_quantity(frontier)}", ylabel=f"P({_event(frontier)})")
-    if np.ptp(pairs[:, 1]) == 0:
+    axes.set(xlabel=f"Expected {_quantity(frontier)}", ylabel=_risk(frontier))
+    if frontier.measure == "probability" and np.ptp(axes.dataLim.intervaly) == 0:
         axes.set_ylim(-0.04, 1.04)
     axes.set_title("(a) Efficient frontier", loc="left", size=9)
+
+
+def _outer(is_right: bool) -> str:
+    return "right" if is_right else "left"
+
+
+def _draw_fresh(axes: Axes, frontier: Frontier, colours: dict[int, Any]) -> None:
+    """Each point's estimate from fresh scenarios, tied to it, with the interval of its risk."""
+    look: dict[str, Any] = {"marker": "s", "markersize": 4, "markerfacecolor": "white"}
+    for i, point in enumerate(frontier.points):
+        if (sample := point.out_of_sample) is None or sample.risk is None:
+            continue
+        colour, means = colours.get(i, GREY), [point.mean, sample.mean]
+        axes.plot(means, [point.risk, sample.risk], ":", color=colour, linewidth=0.6, zorder=1)
+        low, high = (
+            sample.risk if end is None else end for end in sample.risk_interval or [None] * 2
+        )
+        axes.vlines(sample.mean, low, high, color=colour, linewidth=0.8, alpha=0.7, zorder=1)
+        axes.plot(sample.mean, sample.risk, color=colour, **look)
+    for sample in filter(None, (point.out_of_sample for point in frontier.points)):
+        label = f"fresh, {100 * sample.confidence:g}% interval"
+        axes.plot([], [], color=INK, linestyle="none", label=label, **look)
+        break
 
 
 def _draw_tails(axes: Axes, frontier: Frontier, colours: dict[int, Any]) -> None:
     """Each curve crosses the threshold at its point's probability."""
     maximize = frontier.sense == "maximize"
     for i, colour in colours.items():
-        values, weights = _distribution(frontier.points[i].scenario_values, frontier.probabilities)
+        costs = Distribution.of(frontier.points[i].scenario_values, frontier)
+        values, weights = costs.values, costs.weights
         order = np.argsort(values)
         below = np.r_[0, np.cumsum(weights[order])]
         steps = np.r_[values[order[:1]], values[order]]
@@ -171,39 +190,12 @@ def _draw_threshold(axes: Axes, threshold: float) -> None:
     axes.axvline(threshold, color=INK, linestyle="--", linewidth=0.9, label="threshold")
 
 
-def _draw_stems(axes: Axes, values: Floats, weights: Floats, colour: str, label: str) -> None:
-    # Values that differ only by the solver's rounding share a stem.
-    distinct, stem = np.unique([float(f"{value:.7g}") for value in values], return_inverse=True)
-    heights = np.bincount(stem, weights)
-    axes.vlines(distinct, 0, heights, color=colour, linewidth=1.5)
-    axes.plot(distinct, heights, "o", color=colour, markersize=4.5, label=label)
-
-
-def _draw_bars(
-    axes: Axes, values: Floats, weights: Floats, edges: Floats, colour: str, label: str
-) -> None:
-    heights, _ = np.histogram(values.clip(edges[0], edges[-1]), edges, weights=weights)
-    filled = heights > 0
-    centres = (edges[:-1] + edges[1:]) / 2
-    width = 0.92 * (edges[1] - edges[0])
-    axes.bar(centres[filled], heights[filled], width, color=colour, label=label)
-
-
-def _bin_edges(values: Floats, threshold: float) -> Floats | None:
-    """Equal bins with an edge at the threshold, or None where stems show the values better."""
-    if len(np.unique(values)) <= MOST_STEMS:
-        return None
-    width = np.ptp(np.r_[values, threshold]) / BINS
-    return threshold + width * np.arange(-BINS - 1.0, BINS + 2.0)
-
-
-def _distribution(
-    scenario_values: dict[str, float], probabilities: dict[str, float]
-) -> tuple[Floats, Floats]:
-    """The values that can occur and their probabilities, which are equal if none are given."""
-    values = np.array(list(scenario_values.values()))
-    weights = np.array([probabilities[name] if probabilities else 1.0 for name in scenario_values])
-    return values[weights > 0], weights[weights > 0] / weights.sum()
+def _draw_bars(axes: Axes, bars: Bars, colour: str, label: str | None) -> None:
+    if bars.width:
+        axes.bar(bars.centres, bars.heights, 0.92 * bars.width, color=colour, label=label)
+    else:
+        axes.vlines(bars.centres, 0, bars.heights, color=colour, linewidth=1.5)
+        axes.plot(bars.centres, bars.heights, "o", color=colour, markersize=4.5, label=label)
 
 
 def _kind(point: FrontierPoint) -> str:
@@ -214,6 +206,10 @@ def _kind(point: FrontierPoint) -> str:
 
 def _quantity(result: Result | Frontier) -> str:
     return "value" if result.sense == "maximize" else "cost"
+
+
+def _risk(frontier: Frontier) -> str:
+    return f"P({_event(frontier)})" if frontier.measure == "probability" else risk_label(frontier)
 
 
 def _event(result: Result | Frontier) -> str:

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from typing import TypeVar
 
-from ..base.results import Alternative, Frontier, FrontierPoint, Result
+from ..base.results import Alternative, Certificate, Frontier, FrontierPoint, OutOfSample, Result
 from .labels import event_label, risk_label
 
 MOST_VARIABLES = 12
@@ -30,6 +30,7 @@ def summarize(result: Result) -> str:
         _block("Distribution", _distribution(result)),
         _first_stage(result.first_stage),
         _out_of_sample(result),
+        _certificate(result.certificate),
         _comparison(result),
         _block("MMW interval, 95%", [("Optimality gap up to", _number(result.mmw_gap))]),
         _block(None, _effort(result)),
@@ -50,9 +51,27 @@ def frontier_table(frontier: Frontier) -> str:
         rows.append((str(position), *pair, supported, proved, *gap, _weights(point)))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     table = "\n".join("  ".join([*map(str.rjust, row[:-1], widths), row[-1]]) for row in rows)
+    if fresh := _fresh_points(frontier):
+        table += f"\n\n{fresh}"
     resolution = ("Resolution in risk", _number(frontier.resolution or None, digits=3))
     footer = _block(None, [_status(frontier), resolution, *_effort(frontier)])
     return f"{table if frontier.points else 'No point was found.'}\n\n{footer}"
+
+
+def _fresh_points(frontier: Frontier) -> str:
+    rows: list[Row] = []
+    title = None
+    for position, point in enumerate(frontier.points, 1):
+        if (sample := point.out_of_sample) is not None:
+            title, digits = _fresh_title(sample), 4 if frontier.measure == "probability" else 8
+            mean = _interval(sample.mean, sample.mean_interval, 8)
+            risk = _interval(sample.risk, sample.risk_interval, digits)
+            rows.append((f"Point {position}", f"mean {mean}, risk {risk}"))
+    return _block(title, rows)
+
+
+def _fresh_title(sample: OutOfSample) -> str:
+    return f"On {sample.scenarios} fresh scenarios, with {100 * sample.confidence:g}% intervals"
 
 
 def _headline(result: Result) -> list[Row]:
@@ -113,7 +132,7 @@ def _first_stage(values: dict[str, float] | None) -> str:
     title = f"First stage ({len(nonzero)} of {len(values)} nonzero)"
     text = _block(title, nonzero[:MOST_VARIABLES]) or title
     if len(nonzero) > MOST_VARIABLES:
-        text += f"\n  and {len(nonzero) - MOST_VARIABLES} more; --excess-result writes them all"
+        text += f"\n  and {len(nonzero) - MOST_VARIABLES} more, which the JSON result holds"
     return text
 
 
@@ -126,8 +145,7 @@ def _out_of_sample(result: Result) -> str:
     rows.append(
         ("Excess probability", _interval(sample.excess_probability, sample.probability_interval, 4))
     )
-    title = f"On {sample.scenarios} fresh scenarios, with {100 * sample.confidence:g}% intervals"
-    return _block(title, rows)
+    return _block(_fresh_title(sample), rows)
 
 
 def _interval(
@@ -137,6 +155,22 @@ def _interval(
         return None
     low, high = _number(ends[0], digits) or "-inf", _number(ends[1], digits) or "inf"
     return f"{value:.{digits}g}  [{low}, {high}]"
+
+
+def _certificate(certificate: Certificate | None) -> str:
+    if certificate is None:
+        return ""
+    rows: list[Row] = [
+        (
+            check.name,
+            f"{_number(check.estimate, 4) or '-'}, at worst {_number(check.bound, 4) or 'unknown'}"
+            f"; limit {check.limit:.8g}, on the sample {check.in_sample_limit:.8g}",
+        )
+        for check in certificate.limits
+    ]
+    verdict = "Certified" if certificate.certified else "NOT certified"
+    title = f"{verdict} at {100 * certificate.confidence:g}% confidence"
+    return _block(title, [*rows, ("Plans tried", str(certificate.plans_tried))])
 
 
 def _comparison(result: Result) -> str:

@@ -1,0 +1,48 @@
+"""Results as pandas tables."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..base.errors import InputError
+from ..base.results import Frontier, Result
+from .distribution import exceeding
+from .frontier_csv import point_columns
+
+
+def frame(result: Result | Frontier) -> Any:
+    try:
+        import pandas
+    except ImportError:
+        raise InputError("to_frame needs pandas: install this package's `pandas` extra") from None
+    if isinstance(result, Frontier):
+        # Numbered as in the summary and the plot.
+        index = pandas.RangeIndex(1, len(result.points) + 1, name="point")
+        return pandas.DataFrame(_points(result), index)
+    index = pandas.Index(list(result.scenario_values or {}), name="scenario")
+    return pandas.DataFrame(_scenarios(result), index)
+
+
+def _scenarios(result: Result) -> dict[str, Any]:
+    by_name = result.scenario_values or {}
+    values = np.array(list(by_name.values()), float)
+    columns: dict[str, Any] = {
+        "probability": [result.probabilities.get(name, 1 / len(by_name)) for name in by_name],
+        "value": values,
+    }
+    if result.threshold is not None:
+        columns["exceeds"] = exceeding(values, result)
+    return columns
+
+
+def _points(frontier: Frontier) -> dict[str, Any]:
+    columns = {
+        name: [math.nan if value is None else value for value in values]
+        for name, values in point_columns(frontier).items()
+    }
+    taken = set(columns)
+    for name in frontier.points[0].first_stage if frontier.points else ():
+        label = f"first_stage.{name}" if name in taken else name
+        columns[label] = [point.first_stage[name] for point in frontier.points]
+    return columns

@@ -1,0 +1,59 @@
+"""Filling the templates. Everything that they print is escaped."""
+
+import functools
+import os
+from pathlib import Path
+from typing import Any
+
+from ...base.paths import write_whole
+from ...base.results import Frontier, Result
+from ..distribution import Distribution
+from ..labels import risk_label
+from . import charts
+from .decisions import decisions
+from .numbers import amount, percent, signed
+
+
+def write_report(result: Result | Frontier, path: str | os.PathLike[str]) -> None:
+    name = "frontier.html" if isinstance(result, Frontier) else "result.html"
+    # A name that came from undecodable bytes must not cost the page.
+    write_whole(_render(name, result).encode(errors="replace"), Path(path))
+
+
+def notebook_html(result: Result | Frontier) -> str:
+    return _render("notebook.html", result)
+
+
+def _render(template: str, run: Result | Frontier) -> str:
+    maximize = run.sense == "maximize"
+    plans = run.points if isinstance(run, Frontier) else [run]
+    costs = [Distribution.of(plan.scenario_values, run) for plan in plans if plan.scenario_values]
+    context = {
+        "run": run,
+        "is_frontier": isinstance(run, Frontier),
+        "histograms": charts.histograms(costs),
+        # Turns a difference of values into one of costs.
+        "sign": -1 if maximize else 1,
+        "cost": "value" if maximize else "cost",
+        "budget": "target" if maximize else "budget",
+        "is_probability": run.measure == "probability",
+        "risk_label": risk_label(run),
+        "above": "below" if maximize else "above",
+    }
+    return _environment().get_template(template).render(context)
+
+
+@functools.cache
+def _environment() -> Any:
+    import jinja2  # slow to import, and seldom needed
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(amount=amount, percent=percent, signed=signed)
+    environment.globals.update(charts=charts, decisions=decisions)
+    return environment

@@ -1,0 +1,71 @@
+"""One scenario's recourse at a reported plan, found again on request so that results stay small."""
+
+from contextlib import closing
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from ..base.arrays import Floats
+from ..base.errors import InputError
+from ..base.keywords import naming_keywords
+from ..base.noise import SOLVER_NOISE
+from ..base.options import Options
+from ..base.results import Frontier, Result
+from ..base.scenario import Scenario
+from ..base.stop import Stop
+from ..inputs.models import source_of
+from ..inputs.source import Source
+from ..inputs.table_source import scenario_name
+from ..inputs.xhat import first_stage_vector
+from .session import Session
+
+
+class _Origin(NamedTuple):
+    source: Source
+    options: Options
+
+
+def remember_origin(result: Result | Frontier, source: Source, options: Options) -> None:
+    source.compact()
+    solver = {name: getattr(options, name) for name in ("solver_name", "solver_options", "threads")}
+    origin = _Origin(source, Options(**solver))
+    for plan in result.points if isinstance(result, Frontier) else [result]:
+        vars(plan)["_origin"] = origin
+
+
+@naming_keywords()
+def recourse_at(plan: Any, scenario: Any, model: Any) -> dict[str, float]:
+    if plan.first_stage is None or plan.scenario_values is None:
+        raise InputError(f"there is no plan: the status is {plan.status}")
+    source, options = vars(plan).get("_origin", (None, Options()))
+    if model is not None:
+        source = source_of(model)
+    if source is None:
+        raise InputError("this result does not hold its model; call recourse(scenario, model)")
+    name = scenario_name(scenario)
+    for names, owner in (plan.scenario_values, "result"), (source.names, "model"):
+        if name not in names:
+            raise InputError(
+                f"the {owner} has no scenario {name}; its first is {next(iter(names))}"
+            )
+    labelled = source.labelled(name)
+    return labelled.named(_solution(plan, replace(labelled.scenario, probability=None), options))
+
+
+def _solution(plan: Any, scenario: Scenario, options: Options) -> Floats:
+    name = scenario.name
+    x = first_stage_vector(plan.first_stage, scenario.first_stage_names, "the result")
+    reported, program = plan.scenario_values[name], scenario.program
+    with closing(Session([scenario], None, options, Stop())) as session:
+        values = session.local.solution(0, x, session.problem.factor * reported)
+    if values is None:
+        raise InputError(f"scenario {name} has no recourse at this plan; has the model changed?")
+    sign = -1.0 if scenario.maximize else 1.0
+    cost = float(program.cost @ values) + program.offset
+    # A recourse that was not proved optimal may turn out cheaper now.
+    difference, allowed = cost - sign * reported, 10 * SOLVER_NOISE * max(1.0, abs(reported))
+    if (difference if plan.recourse_gap else abs(difference)) > allowed:
+        raise InputError(
+            f"scenario {name} comes to {sign * cost:.10g} when solved alone, but to "
+            f"{reported:.10g} in the result; has the model changed?"
+        )
+    return values
