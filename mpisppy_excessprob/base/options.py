@@ -1,8 +1,10 @@
 """What the user asks of a run, checked once for the command line and for Python alike."""
 
+import numbers
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
+from difflib import get_close_matches
 from typing import Any, Literal
 
 from .checks import require_number
@@ -12,6 +14,7 @@ from .objective import (
     DEFAULT_TOLERANCE,
     NO_THRESHOLD,
     WITH_LEVEL,
+    WITH_THRESHOLD,
     Profile,
     check_objective,
     read_profile,
@@ -36,7 +39,7 @@ _FLAGS = {
 _SEARCHING = ("node_limit", "stall_limit", "scenarios_per_bundle", "checkpoint", "big_m", "method")
 _NOT_FOR: dict[Command, tuple[str, ...]] = {
     "solve": ("supported_only", "resolution"),
-    "frontier": ("weight", "mean_weight", "max_prob", "max_risk", "compare", "fresh_scenarios"),
+    "frontier": ("weight", "mean_weight", "max_prob", "max_risk", "compare", "certify"),
     "evaluate": ("supported_only", "resolution", "compare", *_SEARCHING),
 }
 
@@ -74,7 +77,9 @@ class Options:
     supported_only: bool = False
     resolution: float = 0.0
     compare: bool = False
-    fresh_scenarios: int | None = None
+    # A count, or the user's own: a model, a table, names or a folder.
+    fresh_scenarios: Any = None
+    certify: bool = False
     confidence: float = 0.95
     level: float = DEFAULT_LEVEL
     log: bool = False
@@ -82,9 +87,13 @@ class Options:
     @classmethod
     def of(cls, command: Command, values: Mapping[str, Any]) -> "Options":
         if unknown := sorted(set(values) - {option.name for option in fields(cls)}):
-            raise InputError(f"unknown option: {', '.join(unknown)}")
+            near = get_close_matches(unknown[0], [option.name for option in fields(cls)], 1)
+            hint = f"; did you mean {near[0]}?" if near else ""
+            raise InputError(f"unknown option: {', '.join(unknown)}{hint}")
         options = cls(**values)
-        options = replace(options, profile=options.budgets or None)
+        options = replace(
+            options, profile=options.budgets or None, first_stage=_plain(options.first_stage)
+        )
         options._check_ranges()
         options._check_for(command)
         return options
@@ -119,16 +128,17 @@ class Options:
             "stall_limit": (1,),
             "scenarios_per_bundle": (1,),
             "resolution": (0, 1) if self.measure == "probability" else (0,),
-            "fresh_scenarios": (2,),
             "confidence": (0.001, 0.999999),
         }
         for name, limits in ranges.items():
             if (value := getattr(self, name)) is not None:
                 require_number(flag(name), value, *limits)
+        if isinstance(self.fresh_scenarios, numbers.Real):
+            require_number(flag("fresh_scenarios"), float(self.fresh_scenarios), 2)
         if not isinstance(self.solver_options, Mapping):
             raise InputError(f"solver_options must be a dict, not {self.solver_options!r}")
         if not isinstance(self.first_stage, Mapping | str | os.PathLike | None):
-            raise InputError("first_stage must be a dict from names to values, or a file's path")
+            raise InputError("first_stage must be a dict or Series of values by name, or a path")
         if self.method not in METHODS:
             raise InputError(f"{flag('method')} must be one of {METHODS}, not {self.method!r}")
 
@@ -153,15 +163,43 @@ class Options:
             )
         if command == "evaluate" and self.first_stage is None:
             raise InputError("evaluate needs a first stage: --xhat-from-file FILE")
-        if self._is_given("confidence") and self.fresh_scenarios is None:
-            raise InputError(f"{flag('confidence')} needs {flag('fresh_scenarios')}")
+        for name in ("confidence", "certify"):
+            if self._is_given(name) and self.fresh_scenarios is None:
+                raise InputError(f"{flag(name)} needs {flag('fresh_scenarios')}")
+        if self.certify:
+            self._check_certifiable()
         for name in ("node_limit", "stall_limit"):
             if self.method == "extensive" and self._is_given(name):
                 raise InputError(f"{flag(name)} does not apply to --EF; use --time-limit")
 
+    def _check_certifiable(self) -> None:
+        if not self.has_limits:
+            raise InputError(
+                "--excess-certify needs a limit: --excess-max-prob, --excess-max-risk or "
+                "--excess-profile"
+            )
+        is_zero = self.max_risk == 0 and self.measure in WITH_THRESHOLD
+        is_worst = self.max_risk is not None and self.measure == "worst-case"
+        if is_zero or is_worst or 0 in (self.max_prob, *dict(self.budgets).values()):
+            raise InputError(
+                "--excess-certify: no sample can show that something never happens. "
+                "Allow it a small probability with --excess-max-prob."
+            )
+
     def _is_given(self, name: str) -> bool:
-        return bool(getattr(self, name) != getattr(Options(), name))
+        value, default = getattr(self, name), getattr(Options(), name)
+        return value is not None if default is None else bool(value != default)
 
     def _refuse_together(self, one: str, other: str) -> None:
         if self._is_given(one) and self._is_given(other):
             raise InputError(f"give {flag(one)} or {flag(other)}, not both")
+
+
+def _plain(first_stage: Any) -> Any:
+    """A pandas Series as a dict."""
+    if isinstance(first_stage, Mapping) or not hasattr(first_stage, "to_dict"):
+        return first_stage
+    if getattr(first_stage, "ndim", None) == 1 and first_stage.index.has_duplicates:
+        repeated = first_stage.index[first_stage.index.duplicated()][0]
+        raise InputError(f"first_stage has more than one value for {repeated}")
+    return first_stage.to_dict() if getattr(first_stage, "ndim", None) == 1 else first_stage

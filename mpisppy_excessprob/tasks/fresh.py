@@ -1,17 +1,20 @@
-"""Judging a first stage on scenarios that it was not optimised on."""
+"""Judging plans on scenarios that they were not optimised on."""
 
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from ..base.arrays import Floats
 from ..base.collective import collectively, gather
 from ..base.errors import InputError
 from ..base.result_json import read_result
-from ..base.results import Result
+from ..base.results import Frontier, OutOfSample, Result
 from ..base.scenario import Scenario
 from ..base.stop import Stopped
+from ..inputs.held_out import held_out
 from ..inputs.source import Source, own_share
 from ..report.progress import heartbeat
 from ..report.summary import with_message
@@ -23,52 +26,81 @@ from .session import Session
 FRESH = "fresh_scenarios"
 # Of a time limit, the part that may go to building them while there is no plan yet.
 _SHARE_BEFORE_SOLVING = 0.25
+# Two samples that share this many more outcomes than they repeat do not do so by chance.
+_SHARED_BEYOND_CHANCE = 10
+
+
+class Judged(NamedTuple):
+    """A plan's value in each fresh scenario and the estimates from them, or why there are none."""
+
+    values: Floats | None = None
+    estimates: OutOfSample | None = None
+    obstacle: str | None = None
 
 
 class FreshSample:
     """Collective. Built before the solve as far as time allows, so that a refusal comes early."""
 
     def __init__(self, session: Session, source: Source) -> None:
-        count, stop = session.options.fresh_scenarios, session.stop
-        assert count is not None
-        self._main, self._source = session, source
-        self._names = source.fresh_names(count, _optimised_on(session))
-        self._own = own_share(self._names, session.comm)
+        stop = session.stop
+        self._main = session
+        self._held = held_out(session.options.fresh_scenarios, source, _optimised_on(session))
+        self._own = own_share(self._held.names, session.comm)
         self._scenarios: list[Scenario] = []
         self._session: Session | None = None
+        session.ranks.collectives[FRESH] = self._judge
         with suppress(Stopped), stop.turn(_SHARE_BEFORE_SOLVING * stop.seconds_left()):
             self._build()
 
-    def with_estimates(self, result: Result) -> Result:
+    def judge(self, first_stage: dict[str, float], threshold: float | None) -> Judged:
+        """On the first rank, while the others serve it."""
+        with self._main.stop.phase(FRESH):
+            return self._main.ranks.together(FRESH, first_stage, threshold)
+
+    def with_estimates(self, result: Result | Frontier) -> Result | Frontier:
+        """On the first rank, while the others serve it."""
+        if isinstance(result, Frontier):
+            judged = [self.judge(point.first_stage, result.threshold) for point in result.points]
+            points = [
+                replace(point, out_of_sample=found.estimates)
+                for point, found in zip(result.points, judged, strict=True)
+            ]
+            return with_message(replace(result, points=points), *_missing(judged))
         if result.first_stage is None:
             return result
-        try:
-            fresh = self._session or self._build()
-        except (Stopped, InputError) as error:
-            return with_message(result, f"No estimate from fresh scenarios: {error}")
-        x = np.array(list(result.first_stage.values()))
-        options = replace(fresh.options, threshold=result.threshold, threshold_quantile=None)
-        fresh.options = options
-        with heartbeat(f"Evaluating {len(self._names)} fresh scenarios", self._main.options.log):
-            judged = fresh.run(lambda: evaluate(fresh, x))
-        if judged.scenario_values is None:
-            return with_message(result, f"No estimate from fresh scenarios: {judged.message}")
-        values = np.array(list(judged.scenario_values.values()))
-        is_max = fresh.problem.maximize
-        asked = options.confidence, options.measure, options.level
-        interval = estimate(values, result.threshold, options.tolerance, is_max, *asked)
-        return replace(result, out_of_sample=interval)
+        return self.attached(result, self.judge(result.first_stage, result.threshold))
+
+    @staticmethod
+    def attached(result: Result, judged: Judged) -> Result:
+        text = judged.obstacle and f"No estimate from fresh scenarios: {judged.obstacle}"
+        return with_message(replace(result, out_of_sample=judged.estimates), text)
 
     def close(self) -> None:
         if self._session is not None:
             self._session.close()
+
+    def _judge(self, first_stage: dict[str, float], threshold: float | None) -> Judged:
+        try:
+            fresh = self._session or self._build()
+            options = replace(fresh.options, threshold=threshold, threshold_quantile=None)
+            fresh.options, x = options, np.array(list(first_stage.values()))
+            with heartbeat(f"Evaluating {fresh.problem.count} fresh scenarios", options.log):
+                judged = fresh.run(lambda: evaluate(fresh, x))
+        except (Stopped, InputError) as error:
+            return Judged(obstacle=str(error))
+        if judged.scenario_values is None:
+            return Judged(obstacle=judged.message)
+        values = np.array(list(judged.scenario_values.values()))
+        asked = options.confidence, options.measure, options.level
+        is_max = fresh.problem.maximize
+        return Judged(values, estimate(values, threshold, options.tolerance, is_max, *asked))
 
     def _build(self) -> Session:
         main, missing = self._main, self._own[len(self._scenarios) :]
         self._scenarios += collectively(
             main.comm,
             lambda: build(
-                missing, self._source.fresh, main.stop, main.options.log, "fresh scenarios"
+                missing, self._held.create, main.stop, main.options.log, "fresh scenarios"
             ),
         )
         if text := unfinished(main.comm, len(self._scenarios), len(self._own), main.stop):
@@ -78,6 +110,7 @@ class FreshSample:
         options = replace(main.options, max_prob=None, max_risk=None, profile=None, big_m=None)
         fresh = Session(scenarios, main.comm, options, main.stop)
         try:
+            self._require_same_model(fresh)
             self._require_new_data(fresh)
         except InputError:
             fresh.close()
@@ -86,25 +119,53 @@ class FreshSample:
         return fresh
 
     def _require_equal_probabilities(self) -> None:
-        if self._source.draws_fresh:
+        if self._held.is_drawn:
             return
         own = {scenario.probability for scenario in self._scenarios}
-        given = set().union(*gather(self._main.comm, own))
-        if len(given) > 1 or np.ptp(self._main.problem.probabilities) > 1e-9:
+        uniform = 1 / len(self._held.names)
+        given = [uniform if p is None else p for part in gather(self._main.comm, own) for p in part]
+        is_weighted = not self._held.is_chosen and np.ptp(self._main.problem.probabilities) > 1e-9
+        if np.ptp(given) > 1e-9 or is_weighted:
             raise InputError(
                 "--excess-fresh-scenarios needs independent samples, but these scenarios have "
                 "unequal probabilities: they are a weighted finite set"
             )
 
-    def _require_new_data(self, fresh: Session) -> None:
+    def _require_same_model(self, fresh: Session) -> None:
         problem = self._main.problem
         if fresh.problem.first_stage_names != problem.first_stage_names:
             raise InputError("the fresh scenarios have other first-stage variables than the model")
-        if not self._source.draws_fresh and _repeats(problem.digests, fresh.problem.digests):
+        if fresh.problem.maximize != problem.maximize:
+            raise InputError("of the model and the fresh scenarios, only one maximises")
+
+    def _require_new_data(self, fresh: Session) -> None:
+        known, new = self._main.problem.digests, fresh.problem.digests
+        if self._held.is_drawn:
+            return
+        if _repeats(known, new):
             raise InputError(
-                f"the scenarios from {self._names[0]} on only repeat the data of those that were "
-                "optimised on, so they are not fresh"
+                f"the scenarios from {self._held.names[0]} on only repeat the data of those that "
+                "were optimised on, so they are not fresh"
             )
+        shared = len(set(known) & set(new))
+        repeated = len(known) + len(new) - len(set(known)) - len(set(new))
+        text = f"{shared} of the fresh scenarios repeat the data of those that were optimised on"
+        is_contained = not repeated and shared == min(len(known), len(new)) > 1
+        if is_contained or shared >= _SHARED_BEYOND_CHANCE + 2 * repeated:
+            raise InputError(f"{text}; keep the two sets apart")
+        if shared > repeated:
+            self._main.note(f"{text}. Unless that is chance, the estimates are too hopeful.")
+
+
+def _missing(judged: list[Judged]) -> list[str]:
+    points: dict[str, list[str]] = {}
+    for number, found in enumerate(judged, 1):
+        if found.obstacle is not None:
+            points.setdefault(found.obstacle, []).append(str(number))
+    return [
+        f"No estimate from fresh scenarios for point {', '.join(numbers)}: {obstacle}"
+        for obstacle, numbers in points.items()
+    ]
 
 
 def _optimised_on(session: Session) -> set[str]:

@@ -1,5 +1,6 @@
 """A whole command on one cylinder."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -11,7 +12,9 @@ from ..base.paths import require_writable
 from ..base.results import Frontier, Result
 from ..base.stop import Stop
 from ..inputs.source import Source
+from ..report.progress import heartbeat
 from ..report.summary import Outcome
+from .certify.procedure import certified_plan, certified_solve
 from .evaluate import evaluate
 from .fresh import FRESH, FreshSample
 from .frontier import frontier
@@ -23,10 +26,19 @@ WRITING = "writing"
 _THREAD_BYTES = 2**19
 # The part of `time` that takes whatever no other part does.
 _REST = "python"
+# Of the time that is left, the part for the search where fresh scenarios follow it.
+_BEFORE_FRESH = 0.8
+
+
+def _evaluate(session: Session) -> Result:
+    with heartbeat(f"Solving {session.problem.count} scenarios", session.options.log):
+        return evaluate(session)
+
+
 _TASKS: dict[Command, Callable[[Session], Result | Frontier]] = {
     "solve": solve,
     "frontier": frontier,
-    "evaluate": evaluate,
+    "evaluate": _evaluate,
 }
 
 
@@ -41,18 +53,31 @@ def run_job(
         session.note(warning)
     stop = session.stop
     fresh = None
-    if session.options.fresh_scenarios:
+    if session.options.fresh_scenarios is not None:
         with stop.phase(FRESH):
             fresh = FreshSample(session, source)
     try:
-        result = session.run(lambda: around(lambda: _TASKS[command](session)))
-        if fresh is not None:
-            with stop.phase(FRESH):
-                result = fresh.with_estimates(result)
+        result = session.run(lambda: _with_fresh(command, session, fresh, around))
     finally:
         if fresh is not None:
             fresh.close()
     return gather(session.comm, with_all_seconds(result, stop))[0]
+
+
+def _with_fresh(
+    command: Command,
+    session: Session,
+    fresh: FreshSample | None,
+    around: Callable[[Callable[[], Any]], Any],
+) -> Result | Frontier:
+    stop, certifies = session.stop, session.options.certify
+    if fresh is None:
+        return around(lambda: _TASKS[command](session))
+    if certifies and command == "solve":
+        return around(lambda: certified_solve(session, fresh))
+    with stop.turn(math.inf if command == "evaluate" else _BEFORE_FRESH * stop.seconds_left()):
+        result = around(lambda: _TASKS[command](session))
+    return certified_plan(session, fresh, result) if certifies else fresh.with_estimates(result)
 
 
 def check_request(options: Options) -> None:
@@ -61,7 +86,8 @@ def check_request(options: Options) -> None:
         require_writable(options.checkpoint, "--excess-checkpoint")
     require_memory(flag("threads"), options.threads, _THREAD_BYTES)
     require_memory(flag("scenarios_per_bundle"), options.scenarios_per_bundle)
-    require_memory(flag("fresh_scenarios"), options.fresh_scenarios or 0)
+    if isinstance(options.fresh_scenarios, int):
+        require_memory(flag("fresh_scenarios"), options.fresh_scenarios)
 
 
 def stopped_early(command: Command, options: Options, stop: Stop, text: str) -> Result | Frontier:

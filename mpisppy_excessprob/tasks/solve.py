@@ -19,22 +19,27 @@ _PART_BEFORE_COMPARING = 0.5
 
 def solve(session: Session) -> Result:
     with searching(session, "solve") as log:
-        threshold = find_threshold(session, log)
-        if isinstance(threshold, Answer):
-            return _without_threshold(session, threshold)
-        risk = Risk.of(session.options, threshold)
-        compares = session.options.compare
-        answer = _optimize(session, log, risk, _PART_BEFORE_COMPARING if compares else 1.0)
-        others = Others(session, log, risk) if compares and answer.point is not None else None
-        if compares and not answer.is_final and session.stop.reason is None:
-            answer = _optimize(session, log, risk, 1.0)
-        is_limited_out = answer.status == "infeasible" and answer.goal.limits
-        if is_limited_out and (unmet := unmet_limit(session, log, risk, answer.goal)):
-            return _limit_not_met(session, risk, unmet)
-        if compares and others is None and answer.point is not None:
-            others = Others(session, log, risk)
-        result = as_result(session, risk, answer)
-        return result if others is None else replace(result, comparison=others.beside(result))
+        return optimum(session, log)
+
+
+def optimum(session: Session, log: Log, part: float = 1.0) -> Result:
+    """For the session's options, in this part of a time limit."""
+    threshold = find_threshold(session, log)
+    if isinstance(threshold, Answer):
+        return _without_threshold(session, threshold)
+    risk = Risk.of(session.options, threshold)
+    compares = session.options.compare
+    answer = _optimize(session, log, risk, part * (_PART_BEFORE_COMPARING if compares else 1))
+    others = Others(session, log, risk) if compares and answer.point is not None else None
+    if compares and not answer.is_final and session.stop.reason is None:
+        answer = _optimize(session, log, risk, part)
+    is_limited_out = answer.status == "infeasible" and answer.goal.limits
+    if is_limited_out and (unmet := unmet_limit(session, log, risk, answer.goal)):
+        return _limit_not_met(session, risk, unmet)
+    if compares and others is None and answer.point is not None:
+        others = Others(session, log, risk)
+    result = as_result(session, risk, answer)
+    return result if others is None else replace(result, comparison=others.beside(result))
 
 
 def as_result(session: Session, risk: Risk, answer: Answer) -> Result:

@@ -1,0 +1,1 @@
+"""Plans whose limits hold beyond the scenarios that they were optimised on."""

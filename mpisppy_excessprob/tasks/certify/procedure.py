@@ -1,0 +1,188 @@
+"""`--excess-certify`: tightening the limits on the sample until they hold on fresh scenarios.
+
+A plan passes if, for every limit, the far end of its two-sided interval is within that limit. A
+plan that breaks a limit passes with probability (1 - confidence) / 2 at most. That chance is taken
+twice: once for the plan at the user's own limits, and once for a sequence of plans from the safest
+to the least safe, which ends at its first failure. Such a sequence can err only if its first bad
+plan passes, however long it is (fixed-sequence testing). For this, no plan may depend on the fresh
+scenarios. The intervals of probabilities are exact; those of the other measures, and so their
+certificates, hold only for large samples.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.options import Options
+from ...base.results import Certificate, CheckedLimit, Result
+from ...report.log import Log
+from ...report.summary import with_message
+from ...risk.preference import Risk
+from ..compare import Others
+from ..fresh import FreshSample, Judged
+from ..searching import searching
+from ..session import Session
+from ..solve import optimum
+from .limits import Limit, limits_of, with_limits
+from .sample_size import Needed, needed
+
+# Even steps from the safest limits to the user's.
+_STEPS = 8
+# Of a time limit, the parts for the solve at the user's limits and for each other.
+_FIRST_PART, _PART = 0.3, 0.1
+
+
+class _Trial(NamedTuple):
+    result: Result
+    judged: Judged
+    checks: list[CheckedLimit]
+
+    @property
+    def passes(self) -> bool:
+        return all(check.holds for check in self.checks)
+
+    @property
+    def has_too_thin_a_tail(self) -> bool:
+        """A very safe plan leaves no costs from which to estimate an expected excess."""
+        failed = [check for check in self.checks if not check.holds]
+        return all(check.bound is None and check.estimate is not None for check in failed)
+
+
+def certified_solve(session: Session, fresh: FreshSample) -> Result:
+    """The loosest plan that passes, or else the plan at the user's limits."""
+    options = session.options
+    with searching(session, "solve") as log:
+        own = _solved(session, log, options, _FIRST_PART)
+        if own.first_stage is None:
+            return own
+        trials = _Trials(session, fresh, limits_of(own))
+        best = trials.add(own)
+        if not best.passes:
+            for result in _safest_first(session, log, own, trials.limits):
+                if (trial := trials.add(result)).passes:
+                    best = trial
+                elif not trial.has_too_thin_a_tail:
+                    break
+        result = trials.concluded(best)
+        if options.compare:
+            others = Others(session, log, Risk.of(options, own.threshold))
+            result = replace(result, comparison=others.beside(result))
+        return replace(result, **session.facts())
+
+
+def certified_plan(session: Session, fresh: FreshSample, result: Result) -> Result:
+    """For a plan that was given, which is the only one to try."""
+    if result.first_stage is None:
+        return result
+    trials = _Trials(session, fresh, limits_of(result))
+    return trials.concluded(trials.add(result))
+
+
+class _Trials:
+    def __init__(self, session: Session, fresh: FreshSample, limits: list[Limit]) -> None:
+        self._session, self._fresh, self.limits = session, fresh, limits
+        self._trials: list[_Trial] = []
+        self._judged: dict[tuple[float, ...], Judged] = {}
+
+    def add(self, result: Result) -> _Trial:
+        assert result.first_stage is not None
+        if (plan := tuple(result.first_stage.values())) not in self._judged:
+            self._judged[plan] = self._fresh.judge(result.first_stage, result.threshold)
+        judged = self._judged[plan]
+        checks = [limit.checked(result, judged) for limit in self.limits]
+        self._trials.append(_Trial(result, judged, checks))
+        return self._trials[-1]
+
+    def concluded(self, best: _Trial) -> Result:
+        session = self._session
+        need, text = (Needed(None, None), None) if best.passes else self._shortfall()
+        if best.passes and session.stop.reason is not None and best is not self._trials[0]:
+            text = "The run was stopped, so a cheaper plan may pass as well."
+        certificate = Certificate(
+            certified=best.passes,
+            confidence=session.options.confidence,
+            plans_tried=len(self._judged),
+            limits=best.checks,
+            scenarios_needed=need.scenarios,
+            fresh_scenarios_needed=need.fresh,
+        )
+        result = self._fresh.attached(replace(best.result, certificate=certificate), best.judged)
+        return with_message(result, text)
+
+    def _shortfall(self) -> tuple[Needed, str]:
+        """What it would take, judging by the safest plan that was tried."""
+        session, safest = self._session, self._trials[-1]
+        if (sample := safest.judged.estimates) is None:
+            return Needed(None, None), f"Not certified: {safest.judged.obstacle}."
+        sizes, tail = (session.problem.count, sample.scenarios), (1 - sample.confidence) / 2
+        failed = [
+            pair for pair in zip(self.limits, safest.checks, strict=True) if not pair[1].holds
+        ]
+        needs = [
+            needed(limit, check, limit.reached(safest.result), sizes, tail)
+            for limit, check in failed
+        ]
+        check = failed[0][1]
+        text = (
+            f"Not certified: on the fresh scenarios, the safest plan tried has {check.name} = "
+            f"{check.estimate:.4g}, which does not show the limit of {check.limit:g}. "
+        )
+        if any(need.scenarios is None for need in needs):
+            text += "It has no room under the limit on the sample either, so more may not help."
+            return Needed(None, None), text
+        count, fresh = map(max, zip(*needs, strict=True))
+        if count == sizes[0]:
+            text += f"About {fresh} fresh scenarios may show it."
+        else:
+            text += f"It would take about {count} scenarios to optimise on, and {fresh} fresh ones."
+        return Needed(count, fresh), text
+
+
+def _safest_first(session: Session, log: Log, own: Result, limits: list[Limit]) -> Iterator[Result]:
+    """Plans under limits that go from the tightest towards the user's."""
+    options = session.options
+    tightest = np.array([_tightest(session, log, own, limit, limits) for limit in limits])
+    loosest = np.array([limit.most for limit in limits])
+    asked = {_attainable(session, limits, loosest)}
+    for step in range(_STEPS):
+        values = _attainable(session, limits, tightest + step / _STEPS * (loosest - tightest))
+        if values in asked or session.stop.reason is not None:
+            continue
+        asked.add(values)
+        named = (f"{limit.name} to {v:.6g}" for limit, v in zip(limits, values, strict=True))
+        log.say(f"Tightening {', '.join(named)}")
+        result = _solved(session, log, with_limits(options, limits, values))
+        if result.first_stage is not None:
+            yield result
+
+
+def _tightest(session: Session, log: Log, own: Result, limit: Limit, limits: list[Limit]) -> float:
+    """The least risk that a plan can have. Where several limits compete, some steps have none."""
+    if limit.option == "profile" or (limit.is_probability and len(limits) > 1):
+        return 0.0
+    least = replace(session.options, weight=1.0, mean_weight=0.0)
+    if limit.is_probability:
+        least = replace(least, measure="probability")
+    reached = limit.reached(_solved(session, log, least))
+    return limit.reached(own) if math.isnan(reached) else reached
+
+
+def _attainable(session: Session, limits: list[Limit], values: np.ndarray) -> tuple[float, ...]:
+    """Among equally likely scenarios, a probability is a whole number of them."""
+    probabilities = session.problem.probabilities
+    is_uniform, count = np.ptp(probabilities) < 1e-15, len(probabilities)
+    return tuple(
+        math.floor(value * count + 1e-9) / count if is_uniform and limit.is_probability else value
+        for limit, value in zip(limits, values.tolist(), strict=True)
+    )
+
+
+def _solved(session: Session, log: Log, options: Options, part: float = _PART) -> Result:
+    users, session.options = session.options, replace(options, compare=False)
+    try:
+        return optimum(session, log, part)
+    finally:
+        session.options = users
