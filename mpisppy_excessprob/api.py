@@ -1,42 +1,245 @@
 """`solve`, `frontier` and `evaluate` for Python. Under mpiexec every rank makes the same call."""
 
-from collections.abc import Mapping
+import functools
+import inspect
+import os
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
-from typing import Any, cast
+from dataclasses import replace
+from typing import Any, Literal, ParamSpec, Protocol, TypeVar, cast
 
 from mpisppy import MPI
 
 from .base.collective import collectively
+from .base.keywords import in_keywords, naming_keywords
+from .base.objective import Profile
 from .base.options import Command, Options
+from .base.paths import require_writable
 from .base.results import Frontier, Result
 from .base.stop import Stop
-from .inputs.models import PyomoModel, SmpsModel, source_of
+from .inputs.models import Model, source_of
 from .inputs.source import own_share
 from .tasks.building import BUILDING, build, unfinished
 from .tasks.job import check_request, run_job, stopped_early
+from .tasks.recourse import remember_origin
 from .tasks.session import Session
 
-
-def solve(model: PyomoModel | SmpsModel, *, comm: Any = None, **options: Any) -> Result:
-    """Minimise `mean_weight * E[cost] + weight * P(cost > threshold)`; see docs/python.md."""
-    return cast(Result, _run("solve", model, comm, options))
-
-
-def frontier(model: PyomoModel | SmpsModel, *, comm: Any = None, **options: Any) -> Frontier:
-    """Trace the efficient pairs of mean and `P(cost > threshold)`."""
-    return cast(Frontier, _run("frontier", model, comm, options))
+Method = Literal["auto", "lagrangian", "extensive"]
+Measure = Literal["probability", "expected-excess", "semideviation", "cvar", "var", "worst-case"]
+FilePath = str | os.PathLike[str]
 
 
-def evaluate(model: PyomoModel | SmpsModel, *, comm: Any = None, **options: Any) -> Result:
-    """Solve each recourse at `first_stage`, a mapping from names to values or a file's path."""
-    return cast(Result, _run("evaluate", model, comm, options))
+class _Series(Protocol):
+    def to_dict(self) -> Any: ...
 
 
-def _run(
-    command: Command, model: PyomoModel | SmpsModel, comm: Any, values: Mapping[str, Any]
-) -> Result | Frontier:
-    options = Options.of(command, values)
-    comm = MPI.COMM_WORLD if comm is None else comm
+FirstStage = Mapping[str, float] | _Series | FilePath
+# A DataFrame is among the iterables.
+Fresh = int | Model | Iterable[Any] | FilePath
+_Keywords = ParamSpec("_Keywords")
+_Outcome = TypeVar("_Outcome")
+
+
+def _command(function: Callable[_Keywords, _Outcome]) -> Callable[_Keywords, _Outcome]:
+    """Makes a wrong keyword an InputError, and lets errors name keywords in place of flags."""
+    own = inspect.signature(function).parameters
+
+    @functools.wraps(function)
+    def checked(*arguments: Any, **keywords: Any) -> _Outcome:
+        with naming_keywords():
+            if keywords.keys() - own.keys():
+                # Another command's keyword passes at its default, and is refused otherwise.
+                Options.of(cast(Command, function.__name__), _options_among(keywords))
+            return function(*arguments, **{k: v for k, v in keywords.items() if k in own})
+
+    return checked
+
+
+@_command
+def solve(
+    model: Model,
+    *,
+    measure: Measure = "probability",
+    threshold: float | None = None,
+    threshold_quantile: float | None = None,
+    weight: float | None = None,
+    mean_weight: float = 1.0,
+    max_prob: float | None = None,
+    max_risk: float | None = None,
+    profile: Profile | None = None,
+    tolerance: float = 1e-6,
+    level: float = 0.95,
+    compare: bool = False,
+    fresh_scenarios: Fresh | None = None,
+    confidence: float = 0.95,
+    certify: bool = False,
+    first_stage: FirstStage | None = None,
+    rel_gap: float = 1e-4,
+    abs_gap: float = 0.0,
+    time_limit: float | None = None,
+    node_limit: int | None = None,
+    stall_limit: int | None = None,
+    checkpoint: FilePath | None = None,
+    method: Method = "auto",
+    big_m: float | None = None,
+    scenarios_per_bundle: int = 1,
+    solver_name: str = "highs",
+    solver_options: Mapping[str, Any] | None = None,
+    threads: int = 1,
+    report: FilePath | None = None,
+    log: bool = False,
+    comm: Any = None,
+) -> Result:
+    """Find the plan that minimises `mean_weight * E[cost] + weight * risk`, within any limits.
+
+    If the model maximises, the bad outcomes are the low ones: the risk is that of falling below
+    the threshold, and it lowers the objective.
+
+    Args:
+        model: A `TableModel`, `PyomoModel` or `SmpsModel`.
+        measure: The risk. By default it is `P(cost > threshold)`.
+        threshold: The cost to stay under. Only "probability" and "expected-excess" need one.
+        threshold_quantile: In place of a threshold, this quantile of the risk-neutral plan's cost.
+        weight: Of the risk. With a limit it defaults to 0.
+        mean_weight: Of the mean. With 0, the least risky plan is found, and then its best mean.
+        max_prob: A limit on the probability of exceeding the threshold.
+        max_risk: A limit on the measure.
+        profile: Several limits, as `{cost: probability of exceeding it}`.
+        tolerance: A cost within `tolerance * max(1, |threshold|)` does not exceed the threshold.
+        level: Of VaR and CVaR.
+        compare: Also find the risk-neutral plan, the plan for the average scenario, and the
+            objective with perfect foresight.
+        fresh_scenarios: Judge the plan on scenarios that it was not optimised on: a number of
+            further ones from the model, or your own as a second model, table or list of names.
+        confidence: Of the intervals from fresh scenarios.
+        certify: Tighten the limits until they hold on the fresh scenarios, with that confidence.
+            The result's `certificate` says whether that succeeded.
+        first_stage: A plan to start from: a dict or Series from names to values, or a file.
+        rel_gap: Stop once the objective is proved to be within this fraction of the optimum.
+        abs_gap: Or within this amount.
+        time_limit: In seconds. The best plan so far is returned, with its gap.
+        node_limit: Stop after this many nodes of the search.
+        stall_limit: Stop after this many nodes without progress.
+        checkpoint: Save the search to this file. The same call resumes it.
+        method: "lagrangian" is the paper's bound alone, and "extensive" one large MIP.
+        big_m: A bound on any scenario's cost, for "extensive". By default it is derived.
+        scenarios_per_bundle: Scenarios that share a Lagrangian subproblem.
+        solver_name: "highs", "gurobi" or Pyomo's name for another MIP solver.
+        solver_options: Passed to that solver.
+        threads: For each solve.
+        report: Write an HTML page to this file. It turns `compare` on.
+        log: Print the progress.
+        comm: An MPI communicator. By default all ranks take part.
+
+    Raises:
+        InputError: The model or an option cannot be used. An infeasible model is not an error,
+            but a status.
+    """
+    return cast(Result, _run("solve", locals()))
+
+
+@_command
+def frontier(
+    model: Model,
+    *,
+    measure: Measure = "probability",
+    threshold: float | None = None,
+    threshold_quantile: float | None = None,
+    tolerance: float = 1e-6,
+    profile: Profile | None = None,
+    level: float = 0.95,
+    supported_only: bool = False,
+    resolution: float = 0.0,
+    fresh_scenarios: Fresh | None = None,
+    confidence: float = 0.95,
+    first_stage: FirstStage | None = None,
+    rel_gap: float = 1e-4,
+    abs_gap: float = 0.0,
+    time_limit: float | None = None,
+    node_limit: int | None = None,
+    stall_limit: int | None = None,
+    checkpoint: FilePath | None = None,
+    method: Method = "auto",
+    big_m: float | None = None,
+    scenarios_per_bundle: int = 1,
+    solver_name: str = "highs",
+    solver_options: Mapping[str, Any] | None = None,
+    threads: int = 1,
+    report: FilePath | None = None,
+    log: bool = False,
+    comm: Any = None,
+) -> Frontier:
+    """Find every plan that no other beats in both mean and risk, best mean first.
+
+    Args:
+        supported_only: Only the plans that some weight makes optimal.
+        resolution: The least step in risk between successive plans.
+
+    The other arguments are those of `solve`.
+    """
+    return cast(Frontier, _run("frontier", locals()))
+
+
+@_command
+def evaluate(
+    model: Model,
+    *,
+    first_stage: FirstStage | None = None,
+    measure: Measure = "probability",
+    threshold: float | None = None,
+    threshold_quantile: float | None = None,
+    weight: float | None = None,
+    mean_weight: float = 1.0,
+    max_prob: float | None = None,
+    max_risk: float | None = None,
+    profile: Profile | None = None,
+    tolerance: float = 1e-6,
+    level: float = 0.95,
+    fresh_scenarios: Fresh | None = None,
+    confidence: float = 0.95,
+    certify: bool = False,
+    rel_gap: float = 1e-4,
+    abs_gap: float = 0.0,
+    time_limit: float | None = None,
+    solver_name: str = "highs",
+    solver_options: Mapping[str, Any] | None = None,
+    threads: int = 1,
+    report: FilePath | None = None,
+    log: bool = False,
+    comm: Any = None,
+) -> Result:
+    """Judge a given plan, by solving each scenario with it.
+
+    Args:
+        first_stage: The plan: a dict or Series from names to values, or a file.
+        threshold_quantile: In place of a threshold, this quantile of the given plan's cost.
+
+    The other arguments are those of `solve`. A plan that breaks a limit has the status
+    "infeasible".
+    """
+    return cast(Result, _run("evaluate", locals()))
+
+
+def _options_among(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    values = {k: v for k, v in arguments.items() if k not in ("model", "report", "comm")}
+    if values.get("solver_options") is None:
+        values["solver_options"] = {}
+    return values
+
+
+def _run(command: Command, arguments: Mapping[str, Any]) -> Result | Frontier:
+    options, report = Options.of(command, _options_among(arguments)), arguments["report"]
+    comm = MPI.COMM_WORLD if arguments["comm"] is None else arguments["comm"]
+    if report is not None:
+        collectively(comm, lambda: require_writable(report, "--excess-report"))
+        options = replace(options, compare=command == "solve")
+    result = _job(command, arguments["model"], comm, options)
+    if report is not None and comm.rank == 0:
+        result.report(report)
+    return result
+
+
+def _job(command: Command, model: Model, comm: Any, options: Options) -> Result | Frontier:
     stop = Stop(options.time_limit)
     check_request(options)
     with stop.on_signals():
@@ -47,4 +250,7 @@ def _run(
         if (reason := unfinished(comm, len(scenarios), len(own), stop)) is not None:
             return stopped_early(command, options, stop, reason)
         with closing(Session(scenarios, comm, options, stop)) as session:
-            return run_job(command, session, source)
+            result = run_job(command, session, source)
+    result = replace(result, message=result.message and in_keywords(result.message))
+    remember_origin(result, source, options)
+    return result

@@ -34,7 +34,9 @@ class Driver:
         self.command, self.options, self.stop = command_of(cfg), options, stop
         self.given = given(cfg)
         self.notes: list[str] = []
-        self.outputs = Outputs(cfg.excess_result, cfg.excess_csv, cfg.excess_plot)
+        self.outputs = Outputs(
+            cfg.excess_result, cfg.excess_csv, cfg.excess_plot, cfg.excess_report
+        )
         self.outputs.outlive_standard_output()
         self.outputs.check(
             self.command, cfg.solution_base_name, cfg.write_xhat_file, options.checkpoint

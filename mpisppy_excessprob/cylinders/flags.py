@@ -1,6 +1,7 @@
 """Our command-line flags, and mpi-sppy's flags that keep their meaning here."""
 
 import argparse
+import os
 import re
 from typing import Any, NamedTuple
 
@@ -45,11 +46,13 @@ OURS = {
     "result": Flag(str, "write the result as JSON"),
     "csv": Flag(str, "write the frontier as CSV"),
     "plot": Flag(str, "write a plot: .png, .svg or .pdf"),
+    "report": Flag(str, "write a report as one HTML page"),
     "supported_only": Flag(bool, "trace only the points that a weight can reach"),
     "resolution": Flag(float, "least step in risk between frontier points"),
     "compare": Flag(bool, "compare with the risk-neutral and expected-value solutions"),
     "level": Flag(float, "level of VaR and CVaR"),
-    "fresh_scenarios": Flag(int, "judge the first stage on this many fresh scenarios"),
+    "fresh_scenarios": Flag(str, "judge plans on fresh scenarios: a count, names or a folder"),
+    "certify": Flag(bool, "tighten the limits until they hold on the fresh scenarios"),
     "confidence": Flag(float, "confidence level of the intervals"),
     "sample": Flag(int, "sample this many scenarios from an SMPS distribution"),
     "rescale_probabilities": Flag(bool, "accept SMPS probabilities far from a sum of 1", False),
@@ -169,6 +172,8 @@ def options_of(cfg: Any) -> Options:
     values = {option: cfg[flag] for flag, option in names.items() if flag in flags}
     _add_cvar(cfg, values)
     values["solver_options"] = solver_options(values.get("solver_options"))
+    if values.get("fresh_scenarios") is not None:
+        values["fresh_scenarios"] = _fresh_scenarios(values["fresh_scenarios"])
     if cfg.EF:
         if values.setdefault("method", "extensive") != "extensive":
             raise InputError("give --EF or --excess-method, not both")
@@ -193,6 +198,19 @@ def _add_cvar(cfg: Any, values: dict[str, Any]) -> None:
             raise InputError("--cvar has its own --cvar-weight; leave out --excess-weight")
         if command_of(cfg) != "frontier":
             values.setdefault("weight", cfg.cvar_weight)
+
+
+def _fresh_scenarios(text: str) -> int | str | list[str]:
+    if re.fullmatch(r"[-+]?\d+", text):
+        return int(text)
+    if os.path.exists(text):
+        return text
+    if "," not in text:
+        raise InputError(
+            "--excess-fresh-scenarios must be a whole number, a folder that exists, or names "
+            f"with commas between them, not {text!r}"
+        )
+    return [name.strip() for name in text.split(",") if name.strip()]
 
 
 def solver_options(text: str | None) -> dict[str, Any]:

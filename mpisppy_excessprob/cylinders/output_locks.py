@@ -9,7 +9,7 @@ from pathlib import Path
 from ..base.text import read_text
 from .flags import as_flag
 
-_OURS = ("excess_result", "excess_csv", "excess_plot", "excess_checkpoint")
+_OURS = ("excess_result", "excess_csv", "excess_plot", "excess_report", "excess_checkpoint")
 # mpi-sppy's writers create their folders.
 _HOSTS = ("solution_base_name", "write_xhat_file")
 

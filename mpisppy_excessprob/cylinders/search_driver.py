@@ -45,6 +45,8 @@ class SearchDriver(Driver):
         self._is_ef = cfg.EF
         if cfg.EF and hasattr(self.model, "ef_dict_callback"):
             self.options = options_after_callback(cfg, self.model, self.source.names, self.options)
+        if cfg.excess_report is not None and self.command == "solve":
+            self.options = replace(self.options, compare=True)
         open_backend(self.options.solver_name, self.options.solver_options).close()
         self.note_unused_rho()
         for spoke in filter(cfg.get, SPOKE_MODULES):
@@ -103,6 +105,9 @@ class SearchDriver(Driver):
             count = cfg.excess_lagrangian_spokes or 1
             spokes += [spoke_dict(job, cfg.lagrangian_rank_ratio, **solver) for _ in range(count)]
         divide_ranks([hub, *spokes], len(self.source.names), has_stock_spokes)
+        if MPI.COMM_WORLD.size == 1:
+            # mpi-sppy's wheel would report on spokes that there are none of.
+            self._spin(LoneWheel(job, self.scenario_denouement))
         self._spin(WheelSpinner(hub, spokes))
 
     def _spin(self, wheel: Any) -> NoReturn:

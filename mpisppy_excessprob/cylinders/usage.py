@@ -17,7 +17,7 @@ Objective
   --excess-threshold T           the cost to stay under (maximising: the value to reach)
   --excess-threshold-quantile Q  instead, that quantile of the risk-neutral solution's cost
   --excess-weight W              weight of the risk, at least 0
-  --excess-mean-weight W         weight of the mean (default 1; 0 is pure risk)
+  --excess-mean-weight W         weight of the mean (default 1; 0 minimises the risk alone)
   --excess-max-prob B            require probability <= B; the weight then defaults to 0
   --excess-max-risk B            the same for any measure
   --excess-profile T1:B1,T2:B2   require P(cost > Tk) <= Bk for each pair
@@ -26,10 +26,12 @@ Objective
 Output
   --excess-result FILE           the result as JSON
   --excess-plot FILE             a plot: .png, .svg or .pdf
+  --excess-report FILE           one HTML page, for a reader who will not run this
   --excess-csv FILE              the frontier as CSV
   --excess-compare               compare with the risk-neutral and expected-value solutions
-  --excess-fresh-scenarios N     confidence intervals from N scenarios not optimised on
-  --excess-confidence C          their level (default 0.95)
+  --excess-fresh-scenarios N     judge plans on N unseen scenarios, on NAME,NAME or on a folder
+  --excess-confidence C          level of the intervals from them (default 0.95)
+  --excess-certify               tighten the limits until they hold on the fresh scenarios
 
 Frontier
   --excess-supported-only        only the points that some weight makes optimal

@@ -16,6 +16,7 @@ import pyomo.environ as pyo
 from ..base.arrays import Floats
 from ..base.checks import require_number
 from ..base.errors import InputError, SolverFailure
+from ..base.keywords import naming_keywords
 from ..base.objective import DEFAULT_LEVEL, DEFAULT_TOLERANCE, NO_THRESHOLD
 from ..base.scenario import Program
 from ..risk.preference import Risk
@@ -30,6 +31,7 @@ from ..solvers.big_m import (
     tightened,
 )
 from .compile import compile_scenario, the_objective
+from .labelled import idle_value
 from .root_node import share, unshared
 
 
@@ -152,7 +154,7 @@ class Indicated:
 
     def present_first_stage(self) -> list[float]:
         variables = self.compiled.variables[: len(self.original.first_stage_names)]
-        return [_value_or_idle(variable) for variable in variables]
+        return [idle_value(variable) for variable in variables]
 
     def present_cost(self) -> float:
         """In the model's own sense."""
@@ -179,7 +181,7 @@ class Indicated:
         """A solver leaves these without a value, which expressions and writers need."""
         for variable in self.model.component_data_objects(pyo.Var):
             if variable.value is None:
-                variable.set_value(_value_or_idle(variable), skip_validation=True)
+                variable.set_value(idle_value(variable), skip_validation=True)
 
     def _is_hopeless(self, big_m: float) -> bool:
         return is_hopeless(big_m, self.limit) and is_hopeless(big_m, self.limit, self.floor())
@@ -191,6 +193,7 @@ class Indicated:
         return unknown
 
 
+@naming_keywords()
 def add_excess_probability(
     scenario: Any,
     *,
@@ -216,6 +219,7 @@ def add_excess_probability(
     add_settled_indicator(scenario, scenario.name, risk, big_m)
 
 
+@naming_keywords()
 def excess_scenario_creator(
     scenario_creator: Callable[..., Any],
     *,
@@ -289,14 +293,6 @@ def switched_off(*components: Any) -> Iterator[None]:
     finally:
         for part in active:
             part.activate()
-
-
-def _value_or_idle(variable: Any) -> float:
-    """Its value or, with none, the one nearest to zero."""
-    if variable.value is not None:
-        return float(variable.value)
-    lower, upper = variable.bounds
-    return float(min(max(0.0, lower or 0.0), math.inf if upper is None else upper))
 
 
 def _is_same(one: Program, other: Program) -> bool:

@@ -29,6 +29,7 @@ class Outputs:
     json: str | None
     csv: str | None
     plot: str | None
+    report: str | None = None
     failures: Failures = field(default_factory=dict)
 
     def check(
@@ -44,6 +45,7 @@ class Outputs:
             "--excess-result": self.json,
             "--excess-csv": self.csv,
             "--excess-plot": self.plot,
+            "--excess-report": self.report,
             "--excess-checkpoint": checkpoint,
             "--write-xhat-file": xhat,
             "--solution-base-name": solution_base and f"{solution_base}.csv",
@@ -98,6 +100,9 @@ class Outputs:
         if self.plot is not None:
             with self.attempt(self.plot):
                 _plot(result, self.plot)
+        if self.report is not None:
+            with self.attempt(self.report):
+                result.report(self.report)
 
     @staticmethod
     def complaint(of_each_rank: Iterable[Failures]) -> str | None:

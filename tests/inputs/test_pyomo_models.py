@@ -280,8 +280,8 @@ def test_refused_model(change, words):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"weight": 1}, "--excess-threshold is required"),
-        ({"threshold": 1}, "--excess-weight"),
+        ({"weight": 1}, "threshold is required"),
+        ({"threshold": 1}, "give weight"),
         ({"threshold": 1, "weight": -2}, "at least 0, not -2"),
         ({"threshold": math.nan, "weight": 1}, "finite number, not nan"),
         ({"threshold": 1, "max_prob": 1.5}, "between 0 and 1, not 1.5"),

@@ -72,7 +72,7 @@ def unbounded_above(model, j):
 
 def test_error_says_what_to_pass_where_no_m_exists():
     scenario = newsvendor(unbounded_above).scenario_creator("s0")
-    with pytest.raises(InputError, match=r"scenario s0.*--excess-big-m.*big_m="):
+    with pytest.raises(InputError, match=r"scenario s0.*big_m=M"):
         add_excess_probability(scenario, threshold=14, weight=10)
     add_excess_probability(scenario, threshold=14, weight=10, big_m=100)
     assert scenario.excess.theta.is_binary()
@@ -140,7 +140,7 @@ def test_extension_on_ph():
 def test_an_m_that_cuts_off_a_solution_is_reported(method):
     result = solve(newsvendor(), threshold=14, weight=1, big_m=16, method=method)
     assert (result.status, result.objective) == ("optimal", pytest.approx(7.8))
-    assert "--excess-big-m 16 cuts off" in result.message
+    assert "big_m=16 cuts off" in result.message
     assert "s2" in result.message
 
 
@@ -166,7 +166,7 @@ def test_variables_named_like_ours_are_left_alone():
 
 def test_a_bound_that_rests_on_the_given_m_says_so():
     result = solve(newsvendor(), threshold=14, weight=10, big_m=16, method="extensive")
-    assert "holds only if --excess-big-m 16" in result.message
+    assert "holds only if big_m=16" in result.message
     assert (
         solve(newsvendor(), threshold=14, weight=10, big_m=99, method="extensive").message is None
     )

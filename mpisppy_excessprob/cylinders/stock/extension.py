@@ -9,6 +9,7 @@ from mpisppy.opt.ef import ExtensiveForm
 from mpisppy.utils import sputils
 
 from ...base.errors import InputError
+from ...base.keywords import naming_keywords
 from ...base.objective import WITH_THRESHOLD
 from ...base.options import Options
 from ...base.results import Result
@@ -141,6 +142,7 @@ def _is_bundle(model: Any) -> bool:
     return len(scenarios_in(model)) > 1
 
 
+@naming_keywords()
 def _risk(settings: dict[str, Any]) -> Risk:
     if unknown := sorted(set(settings) - set(_SETTINGS)):
         raise InputError(f"ExcessProbabilityExtension has no option {', '.join(unknown)}")

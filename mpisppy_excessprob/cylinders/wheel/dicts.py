@@ -7,15 +7,17 @@ from typing import Any
 from mpisppy import haveMPI
 
 from ...base.errors import InputError
+from ...base.keywords import naming_keywords
 from ...base.options import Options
 from ...base.stop import Stop
-from ...inputs.models import PyomoModel, SmpsModel, source_of
+from ...inputs.models import Model, source_of
 from ...tasks.job import check_request
 from .scenarios import CompiledScenarios, Job
 
 
+@naming_keywords()
 def excess_hub(
-    model: PyomoModel | SmpsModel,
+    model: Model,
     *,
     scenario_denouement: Callable[..., None] | None = None,
     frontier: bool = False,

@@ -1,0 +1,140 @@
+"""Limits that hold out of sample, on a distribution where the true risk is known."""
+
+import pytest
+from commands import run
+from scipy import stats
+from small_models import UNIFORM, smps
+from tables import table, true_probability, uniform
+
+from mpisppy_excessprob import InputError, SmpsModel, evaluate, read_result, solve
+
+THRESHOLD, LIMIT = 11, 0.15
+# It has few high demands.
+FLATTERING = [{"demand": 10 * (k / 19) ** 1.7} for k in range(20)]
+
+
+def certified(model, fresh, **keywords):
+    keywords = {"threshold": THRESHOLD, "max_prob": LIMIT} | keywords
+    return solve(model, fresh_scenarios=fresh, certify=True, **keywords)
+
+
+@pytest.mark.parametrize("runs", [12, pytest.param(400, marks=pytest.mark.slow)])
+def test_coverage(runs, tmp_path):
+    """A low confidence makes false certificates frequent enough to count."""
+    smps(tmp_path, UNIFORM)
+    confidence, passed, false, tightened, plainly_broken = 0.8, 0, 0, 0, 0
+    for seed in range(runs):
+        model = SmpsModel(tmp_path, sample=20, seed=seed)
+        plain = solve(model, threshold=THRESHOLD, max_prob=LIMIT)
+        plainly_broken += true_probability(plain.first_stage["X"], THRESHOLD) > LIMIT
+        result = certified(model, 120, confidence=confidence)
+        if result.certificate.certified:
+            passed += 1
+            false += true_probability(result.first_stage["X"], THRESHOLD) > LIMIT
+            tightened += result.max_prob < LIMIT
+            assert result.out_of_sample.probability_interval[1] <= LIMIT
+    print(runs, passed, false, tightened, plainly_broken)
+    assert plainly_broken > 0.4 * runs
+    assert passed > 0.5 * runs and tightened > 0.25 * runs
+    assert false <= (1 - confidence) * runs
+
+
+@pytest.mark.parametrize(
+    ("kind", "sign"),
+    [
+        ("max_prob", 1),
+        ("profile", -1),
+        ("cvar", 1),
+        ("cvar", -1),
+        ("var", -1),
+        ("expected-excess", -1),
+    ],
+)
+def test_each_kind_of_limit_is_tightened(kind, sign):
+    keywords = {
+        "max_prob": {"threshold": sign * THRESHOLD, "max_prob": LIMIT},
+        "profile": {"profile": {sign * THRESHOLD: LIMIT, sign * 16: 0.1}},
+        "cvar": {"measure": kind, "level": 0.8, "max_risk": sign * 12},
+        "var": {"measure": kind, "level": 0.85, "max_risk": sign * THRESHOLD},
+        "expected-excess": {"measure": kind, "threshold": sign * THRESHOLD, "max_risk": 0.35},
+    }[kind]
+    fresh = [{"demand": (k + 0.5) / 15} for k in range(150)]
+    result = solve(table(FLATTERING, sign), fresh_scenarios=fresh, certify=True, **keywords)
+    assert result.certificate.certified and result.certificate.plans_tried > 1
+    order = result.first_stage["order"]
+    excess = 3 * max(0, 10 - order - (THRESHOLD - order) / 3) ** 2 / 20
+    assert {
+        "cvar": order + 3 * (10 - order) ** 2 / 20 / 0.2 <= 12 and order >= 8,
+        "expected-excess": excess <= 0.35,
+    }.get(kind, true_probability(order, THRESHOLD) <= LIMIT)
+    result.save("result.json")
+    assert read_result("result.json") == result
+
+
+def test_the_result_is_the_optimum_under_the_limit_that_it_reports():
+    model = table(FLATTERING)
+    result = certified(model, uniform(300, 5), compare=True, checkpoint="state")
+    [check] = result.certificate.limits
+    assert check.limit == LIMIT > check.in_sample_limit == result.max_prob
+    again = solve(model, threshold=THRESHOLD, max_prob=result.max_prob, compare=True)
+    assert result.bound <= again.objective == pytest.approx(result.objective, rel=1e-4)
+    assert result.comparison.mean_given_up == pytest.approx(again.comparison.mean_given_up, 1e-3)
+    resumed = certified(model, uniform(300, 5), checkpoint="state")
+    assert resumed.objective == pytest.approx(result.objective, rel=1e-4)
+
+
+def test_too_few_fresh_scenarios():
+    model = table(uniform(40, 0))
+    result = certified(model, uniform(12, 1))
+    certificate = result.certificate
+    assert (certificate.certified, result.max_prob) == (False, LIMIT)
+    assert certificate.scenarios_needed == 40
+    assert f"About {certificate.fresh_scenarios_needed} fresh" in result.message
+    assert "NOT certified" in result.summary()
+    assert certified(model, uniform(certificate.fresh_scenarios_needed, 1)).certificate.certified
+
+
+def test_too_few_scenarios_to_optimise_on():
+    result = certified(table([{"demand": d} for d in (1, 3, 5, 7)]), uniform(200, 1))
+    count, fresh = result.certificate.scenarios_needed, result.certificate.fresh_scenarios_needed
+    assert not result.certificate.certified and f"about {count} scenarios" in result.message
+    even = [{"demand": 10 * (k + 1) / (count + 1)} for k in range(count)]
+    assert certified(table(even), uniform(fresh, 1)).certificate.certified
+
+
+def test_a_given_plan():
+    fresh = uniform(100, 1)
+    keywords = {"threshold": THRESHOLD, "max_prob": 0.2, "fresh_scenarios": fresh, "certify": True}
+    for order, verdict in (9, True), (7, False):
+        found = evaluate(table(uniform(9, 2)), first_stage={"order": order}, **keywords).certificate
+        bad = sum(order + 3 * (row["demand"] - order) > THRESHOLD for row in fresh)
+        assert found.limits[0].bound == pytest.approx(stats.binomtest(bad, 100).proportion_ci()[1])
+        assert found.certified is verdict
+
+
+@pytest.mark.parametrize(
+    ("keywords", "words"),
+    [
+        ({"fresh": None}, "certify needs fresh_scenarios"),
+        ({"max_prob": None, "weight": 1}, "certify needs a limit"),
+        ({"max_prob": 0}, "never happens"),
+        ({"measure": "worst-case", "max_risk": 20}, "never happens"),
+    ],
+)
+def test_refusals(keywords, words):
+    with pytest.raises(InputError, match=words):
+        certified(table(), **{"fresh": uniform(9, 0)} | keywords)
+
+
+@pytest.mark.parametrize(
+    ("ranks", "flags"), [(2, ""), pytest.param(4, "--lagrangian", marks=pytest.mark.slow)]
+)
+def test_on_several_ranks(ranks, flags, tmp_path):
+    serial = certified(smps(tmp_path, UNIFORM, sample=20, seed=0), 200)
+    assert serial.certificate.plans_tried > 1
+    flags += f" --excess-threshold {THRESHOLD} --excess-max-prob {LIMIT} --excess-certify"
+    flags += " --excess-sample 20 --seed 0 --excess-fresh-scenarios 200 --excess-report page.html"
+    done = run(f"solve --smps-dir . {flags}", tmp_path, ranks=ranks)
+    assert done.result["certificate"]["certified"] and "Certified at 95%" in done.output
+    assert done.result["objective"] == pytest.approx(serial.objective, rel=1e-3)
+    assert "holds beyond the sample" in (tmp_path / "page.html").read_text()
