@@ -60,7 +60,8 @@ class BreakpointBound:
             variable = int((fractionality * (1e-6 + np.abs(table.first_cost))).argmax())
             return DirectionSplit(variable, math.floor(x[variable]), math.floor(x[variable]) + 1)
         position = np.clip(self._first.along(x), node.lower, node.upper)
-        actual = table.cheapest(position - _REACHED, position + _REACHED)
+        near = np.clip([position - _REACHED, position + _REACHED], node.lower, node.upper)
+        actual = table.cheapest(*near)
         missed = (actual != best).nonzero()[0]
         if incumbent.goal.bound(table.scenario_costs(actual, x)) < incumbent.cutoff:
             self._try_to_allow(actual, x)
