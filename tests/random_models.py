@@ -158,24 +158,30 @@ class Truth:
         ]
         return min(values, default=math.inf)
 
-    def big_m_relaxation(self, weight, big_m=200.0):
-        """The LP bound of the paper's problem (30). No cost in these models reaches that M."""
-        count = len(self.p)
-        room = (big_m - self.limit) * np.eye(count)
+    def by_big_m(self, weight, max_prob=None, is_relaxed=False, big_m=200.0):
+        """The paper's problem (30), or its LP bound. No cost in these models reaches that M."""
+        count, (lower, upper, integer) = len(self.p), self._columns
         matrix = np.block(
-            [[self._matrix, np.zeros((len(self._matrix), count))], [self._costs, -room]]
+            [
+                [self._matrix, np.zeros((len(self._matrix), count))],
+                [self._costs, -(big_m - self.limit) * np.eye(count)],
+                [np.zeros(len(lower)), self.p],
+            ]
         )
-        lower, upper, _ = self._columns
+        most = 1.0 if max_prob is None else max_prob
         value, _ = _minimum(
             np.r_[self.p @ self._costs, weight * self.p],
             matrix,
-            np.r_[self._rows[0], np.full(count, -np.inf)],
-            np.r_[self._rows[1], self.limit - self._offsets],
+            np.r_[self._rows[0], np.full(count + 1, -np.inf)],
+            np.r_[self._rows[1], self.limit - self._offsets, most + 1e-9],
             np.r_[lower, np.zeros(count)],
             np.r_[upper, np.ones(count)],
-            0,
+            np.r_[integer, np.ones(count, bool)] & (not is_relaxed),
         )
         return value + self.p @ self._offsets
+
+    def costs_at_best_mean(self):
+        return self._costs @ self._solve((), (), None)[1] + self._offsets
 
     def efficient_pairs(self):
         pairs = []

@@ -162,9 +162,8 @@ def test_root_dual_is_at_least_the_lp_bound(first_stage, recourse):
         session = session_for(scenarios, method="lagrangian", node_limit=1, **options)
         result = solve(session)
         if (optimum := truth.optimum(10.0)) < math.inf:
-            assert (
-                truth.big_m_relaxation(10.0) - 1e-4 <= truth.sign * result.bound <= optimum + 1e-5
-            )
+            relaxed = truth.by_big_m(10.0, is_relaxed=True)
+            assert relaxed - 1e-4 <= truth.sign * result.bound <= optimum + 1e-5
 
 
 @pytest.mark.parametrize(("first_stage", "recourse", "strategy"), sweep(KINDS[::2], STRATEGIES, 5))

@@ -1,0 +1,119 @@
+"""Each bound, with no other part that could make up for it, against an independent optimum."""
+
+import math
+from collections import Counter
+
+import pytest
+from marks import slow
+from parts import bound_under, check_bound_meets_optimum, excess_of, objective_of, only
+from planning_models import stocking_truth
+from random_models import Truth, random_scenarios
+
+LP_KINDS = [
+    ("binary", "limited"),
+    ("integer", "continuous"),
+    ("continuous", "continuous"),
+    ("mixed", "limited"),
+]
+DISCRETE_KINDS = [("binary", "mixed"), ("integer", "integer"), ("binary", "limited")]
+# Where MIPs are solved.
+SMALL = {"count": 4, "most_excess": 0.5}
+SEEDS = pytest.mark.parametrize("seeds", [range(4), slow(range(4, 60))], ids=["few", "many"])
+
+
+def sweep(kinds, seeds, bounds, rules, groups=None, count=8, most_excess=math.inf):
+    """Returns how often each part made a difference."""
+    ran = Counter()
+    strategy = only(bounds, rules=rules, ran=ran, groups=groups)
+    for place, kind in enumerate(kinds):
+        for seed in (seed + 100 * place for seed in seeds):
+            truth, excess = stocking_truth(seed, *kind, count=count), excess_of(seed, most_excess)
+            ran["nodes"] += check_bound_meets_optimum(truth, objective_of(seed), strategy, excess)
+    return ran
+
+
+@SEEDS
+@pytest.mark.parametrize("groups", [None, 3])
+def test_cuts(groups, seeds):
+    ran = sweep(LP_KINDS, seeds, "cuts", "best_gain", groups)
+    assert ran["cuts narrowed"] and ran["cuts decided"]
+    assert ran["cuts solved nothing"], "no node took over its parent's solution"
+
+
+@SEEDS
+@pytest.mark.parametrize("groups", [None, 3])
+def test_probing(groups, seeds):
+    ran = sweep(LP_KINDS, seeds, "cuts probing", "best_gain", groups)
+    assert ran["probing"] >= len(seeds) and ran["probing decided"] >= len(seeds)
+
+
+@pytest.mark.parametrize("seeds", [range(4), slow(range(4, 200))], ids=["few", "many"])
+def test_cuts_and_probing_on_models_with_ties_and_no_structure(seeds):
+    strategy = only("cuts probing", rules="best_gain")
+    for seed in seeds:
+        for first_stage, _ in LP_KINDS:
+            truth = Truth(random_scenarios(seed, first_stage, "continuous", 6), seed=seed)
+            check_bound_meets_optimum(truth, objective_of(seed), strategy, excess_of(seed))
+
+
+@SEEDS
+def test_probing_with_integer_recourse(seeds):
+    """The extensive form finishes what probing has left of the root."""
+    ran = sweep([("mixed", "integer")], seeds, "cuts probing extensive", "suggested", **SMALL)
+    assert ran["probing"]
+
+
+@SEEDS
+def test_points(seeds):
+    ran = sweep(DISCRETE_KINDS, seeds, "points", "", **SMALL)
+    assert ran["points"] == ran["nodes"] == len(DISCRETE_KINDS) * len(seeds)
+
+
+@SEEDS
+def test_points_that_the_reduced_costs_leave(seeds):
+    assert sweep(DISCRETE_KINDS, seeds, "cuts points", "", **SMALL)["points"]
+
+
+@SEEDS
+def test_points_are_split_for_an_idle_cylinder(seeds):
+    assert sweep(DISCRETE_KINDS[2:], seeds, "shared_points", "suggested")["suggested"]
+
+
+@SEEDS
+def test_single_point(seeds):
+    ran = sweep(DISCRETE_KINDS[2:], seeds[::4], "single_point", "any_integer", count=4)
+    assert ran["single_point"] == 2**7 * len(seeds[::4])
+
+
+@SEEDS
+def test_breakpoints(seeds):
+    kinds = [("continuous", "integer"), ("mixed", "integer")]
+    assert sweep(kinds, seeds, "breakpoints", "suggested")["suggested"]
+
+
+@SEEDS
+def test_extensive_form(seeds):
+    assert sweep([("mixed", "mixed")], seeds, "extensive", "suggested", **SMALL)["extensive"]
+
+
+@SEEDS
+def test_lagrangian_dual(seeds):
+    kinds = [("integer", "limited")]
+    ran = sweep(kinds, seeds, "lagrangian", "dispersion", count=4, most_excess=0.01)
+    assert ran["lagrangian"] > len(seeds)
+
+
+@SEEDS
+@pytest.mark.parametrize("first_stage", ["continuous", "mixed"])
+def test_secants(first_stage, seeds):
+    """Their boxes never end by themselves, so the bound only comes near."""
+    bounds, optima = [], []
+    for seed in seeds:
+        truth, objective = stocking_truth(seed, first_stage, "mixed", count=5), objective_of(seed)
+        if (optimum := truth.by_big_m(**objective)) < math.inf:
+            strategy = only("secants", rules="suggested")
+            bound, _ = bound_under(truth, objective, strategy, optimum + 1, 150)
+            assert bound <= optimum + 1e-5
+            bounds.append(bound)
+            optima.append(optimum)
+    assert sum(bounds) > 0.95 * sum(optima)
