@@ -4,7 +4,8 @@ import json
 
 import numpy as np
 import pytest
-from random_models import Truth, random_scenarios, session_for, with_master
+from parts import only
+from random_models import Truth, random_scenarios, session_for
 from shared_data import ROOT
 from small_models import newsvendor
 
@@ -17,8 +18,15 @@ STORED = ROOT / "tests" / "stored"
 RISK = {"threshold": 14, "weight": 10}
 
 
-@pytest.mark.parametrize("strategy", [with_master, paper])
-@pytest.mark.parametrize(("first_stage", "recourse"), [("integer", "mixed"), ("mixed", "integer")])
+@pytest.mark.parametrize(
+    ("first_stage", "recourse", "strategy"),
+    [
+        ("integer", "mixed", only("single_point", rules="any_integer")),
+        ("integer", "mixed", only("cuts probing single_point", rules="any_integer")),
+        ("integer", "mixed", paper),
+        ("mixed", "integer", paper),
+    ],
+)
 def test_a_node_at_a_time_reaches_the_same_frontier(first_stage, recourse, strategy):
     scenarios = random_scenarios(39, first_stage, recourse, count=4)
     truth = Truth(scenarios, seed=39)
@@ -117,3 +125,29 @@ def test_files_of_format_1_still_open(tmp_path):
     assert [p.mean for p in frontier(newsvendor(), **options).points] == pytest.approx([7.6, 9.2])
     assert read_result(STORED / "result-1.json").comparison.risk_neutral.mean == pytest.approx(7.6)
     assert read_result(STORED / "frontier-1.json").points[1].first_stage == pytest.approx({"x": 8})
+
+
+@pytest.mark.parametrize("method", ["auto", "lagrangian"])
+def test_a_tree_of_format_1_goes_on_from_its_open_nodes(method, tmp_path):
+    """Four of them, with decided indicators, splits of tenders, and multipliers."""
+    (tmp_path / "state").write_bytes((STORED / "checkpoint-1-tree.npz").read_bytes())
+    scenarios = random_scenarios(63, "continuous", "integer", count=5)
+    options = {"threshold": 1.0, "weight": 10, "checkpoint": "state", "method": method}
+    truth, stored = Truth(scenarios, threshold=1.0), np.load("state")["node_bounds"]
+    opened = solve_task.solve(session_for(scenarios, node_limit=0, **options))
+    assert (opened.nodes, truth.sign * opened.bound) == (3, pytest.approx(stored.min()))
+    result = solve_task.solve(session_for(scenarios, **options))
+    assert result.status == "optimal"
+    assert truth.sign * result.objective == pytest.approx(truth.optimum(10), rel=2e-4)
+
+
+@pytest.mark.parametrize("method", ["auto", "lagrangian"])
+def test_a_frontier_of_format_1_goes_on_from_its_open_nodes(method, tmp_path):
+    (tmp_path / "state").write_bytes((STORED / "checkpoint-1-frontier.npz").read_bytes())
+    scenarios = random_scenarios(59, "continuous", "continuous", count=5)
+    truth = Truth(scenarios, threshold=7.0)
+    session = session_for(scenarios, "frontier", threshold=7.0, checkpoint="state", method=method)
+    traced = frontier_task.frontier(session)
+    assert traced.status == "optimal" and traced.nodes >= 6
+    found = [(truth.sign * point.mean, point.excess_probability) for point in traced.points]
+    assert found == [pytest.approx(pair, rel=2e-4) for pair in truth.efficient_pairs()]
