@@ -18,23 +18,35 @@ from mpisppy_excessprob.inputs.smps import read_smps
 from mpisppy_excessprob.tasks.session import Session
 from mpisppy_excessprob.tasks.solve import solve
 
+# LPs are solved many at a time, so they are timed in parts of this size.
+_PART = 100
+
 
 def record_batches(session: Session) -> list[tuple[list[float], int]]:
     """Each batch's seconds by scenario, and the bytes of its reply."""
-    batches, some = [], session.team.some
+    batches, ranks = [], session.ranks
+    one_by_one, at_once = ranks.some, ranks.batches
 
-    def recording(operation, jobs, *common):
+    def timing_each(operation, jobs, *common):
         results, seconds = {}, []
         for job in jobs:
             started = time.perf_counter()
-            results |= some(
-                operation, {job: jobs[job]} if isinstance(jobs, dict) else [job], *common
-            )
+            own = {job: jobs[job]} if isinstance(jobs, dict) else [job]
+            results |= one_by_one(operation, own, *common)
             seconds.append(time.perf_counter() - started)
         batches.append((seconds, len(pickle.dumps(results))))
         return results
 
-    session.team.some = recording
+    def timing_parts(operation, scenarios, *common):
+        results, seconds = [], []
+        for part in np.array_split(scenarios, max(1, len(scenarios) // _PART)):
+            started = time.perf_counter()
+            results += at_once(operation, part, *common)
+            seconds += [(time.perf_counter() - started) / max(1, len(part))] * len(part)
+        batches.append((seconds, len(pickle.dumps(results))))
+        return results
+
+    ranks.some, ranks.batches = timing_each, timing_parts
     return batches
 
 

@@ -96,8 +96,10 @@ class LocalScenarios:
                     self._remember(j, x, values)
                     costs[place], is_exact[place] = self._cost(j, values), True
             whole = RelaxedBatch(own, costs, is_exact, slopes, batch.heights - slopes @ x)
-            parts.append(RelaxedBatch(*(array[~np.isnan(costs)] for array in whole)))  # type: ignore[arg-type]
-        return RelaxedBatch.joined(parts)
+            parts.append(whole)
+        joined = RelaxedBatch.joined(parts)
+        is_solved = ~np.isnan(joined.costs)
+        return RelaxedBatch(*(array[is_solved] for array in joined))  # type: ignore[arg-type]
 
     def solve(self, j: int, x: Floats, effort: Effort) -> Solved:
         """The recourse at x, going on from the best solution that is known there."""

@@ -91,8 +91,6 @@ def _from_flows(program: Program, sides: Sides, size: int, upper: Floats) -> Flo
     A node is a row that lowering a variable can break. An arc is a recourse column that costs
     something, with at most a 1 and a -1 in the nodes. All other columns count as supply or demand.
     """
-    from scipy.sparse.csgraph import connected_components  # slow to import, and seldom needed
-
     count, width = sides.count, sides.width
     can_break = sides.total(~sides.is_positive & (sides.columns >= size)) > 0
     is_node = np.logical_or(*(can_break & np.isfinite(Sides.limits(program))).reshape(2, count))
@@ -101,6 +99,10 @@ def _from_flows(program: Program, sides: Sides, size: int, upper: Floats) -> Flo
     heads, tails, ends = (np.bincount(columns, w, width) for w in (values == 1, values == -1, None))
     is_arc = (heads <= 1) & (tails <= 1) & (heads + tails == ends) & (np.arange(width) >= size)
     is_arc &= (program.cost >= 0) & (program.lower == 0) & ~program.integer
+    if not (is_arc & (ends == 2)).any():
+        return np.full(width, np.inf)
+    from scipy.sparse.csgraph import connected_components  # slow to import, and seldom needed
+
     on_arcs = is_arc[columns]
     links = np.ones(on_arcs.sum()), (rows[on_arcs], count + columns[on_arcs])
     _, networks = connected_components(sparse.csr_array(links, (count + width,) * 2), False)

@@ -63,7 +63,7 @@ class Relaxations:
                 self._solver.meter.count_arrays(
                     5e4 + len(lps) * (3e3 + 20 * len(lps[0].program.cost))
                 )
-                if (bank := self._bank(lps)) is not None:
+                if len(lps) > 1 and (bank := self._bank(lps)) is not None:
                     bank.deposit(batch)
                 yield batch
 
