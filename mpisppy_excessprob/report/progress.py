@@ -15,9 +15,7 @@ _running: list[threading.Event] = []
 @contextmanager
 def heartbeat(text: str | Callable[[], str | None], is_on: bool) -> Iterator[None]:
     """While the block runs, the first rank prints the text: after two seconds, then less often."""
-    from mpisppy import MPI
-
-    if not is_on or MPI.COMM_WORLD.rank > 0:
+    if not (is_on and _is_first_rank()):
         yield
         return
     started, done = time.monotonic(), threading.Event()
@@ -42,6 +40,12 @@ def heartbeat(text: str | Callable[[], str | None], is_on: bool) -> Iterator[Non
             done.set()
             thread.join()
             _running.remove(done)
+
+
+def _is_first_rank() -> bool:
+    from mpisppy import MPI  # slow to import, and a quiet run may not need it
+
+    return bool(MPI.COMM_WORLD.rank == 0)
 
 
 @contextmanager
