@@ -25,7 +25,7 @@ _PART = 100
 def record_batches(session: Session) -> list[tuple[list[float], int]]:
     """Each batch's seconds by scenario, and the bytes of its reply."""
     batches, ranks = [], session.ranks
-    one_by_one, at_once = ranks.some, ranks.batches
+    one_by_one, at_once, by_rank = ranks.some, ranks.batches, ranks.by_rank
 
     def timing_each(operation, jobs, *common):
         results, seconds = {}, []
@@ -46,7 +46,15 @@ def record_batches(session: Session) -> list[tuple[list[float], int]]:
         batches.append((seconds, len(pickle.dumps(results))))
         return results
 
-    ranks.some, ranks.batches = timing_each, timing_parts
+    def timing_all(operation, work):
+        started, count = time.perf_counter(), session.problem.count
+        results = by_rank(operation, work)
+        batches.append(
+            ([(time.perf_counter() - started) / count] * count, len(pickle.dumps(results)))
+        )
+        return results
+
+    ranks.some, ranks.batches, ranks.by_rank = timing_each, timing_parts, timing_all
     return batches
 
 
@@ -67,7 +75,7 @@ def main() -> None:
     # Pickling stands in for the first rank's unpickling, so it counts as serial work.
     total = time.perf_counter() - started
     shared = sum(sum(seconds) for seconds, _ in batches)
-    solves = sum(len(seconds) for seconds, _ in batches)
+    solves = sum(session.solver.counts[kind] for kind in ("lp_solves", "mip_solves"))
     size = sum(size for _, size in batches)
     print(
         f"measured: {total:.1f} s, {1 - shared / total:.1%} of it serial; {len(batches)} batches,"

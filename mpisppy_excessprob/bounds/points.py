@@ -72,7 +72,7 @@ class PointBound:
             if points is None:
                 return None
             unlisted = math.inf if known.level_row is None else incumbent.value
-            self._paused = node, PointTable(self._candidates, points), unlisted
+            self._paused = node, PointTable("bound", self._candidates, points), unlisted
         _, table, unlisted = self._paused
         while True:
             record = table.step()

@@ -23,7 +23,10 @@ class Neighbours:
     def run(self, node: Node, known: Relaxation) -> None:
         while (best := self._incumbent.best) is not None:
             if self._around is None or self._around[0] is not best:
-                self._around = best, PointTable(self._candidates, self._neighbours(best.x))
+                self._around = (
+                    best,
+                    PointTable("neighbours", self._candidates, self._neighbours(best.x)),
+                )
             self._evaluator.meter.check()
             if self._around[1].step() is None:
                 return

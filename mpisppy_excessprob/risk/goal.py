@@ -138,9 +138,17 @@ class Goal:
         """The least objective that scenario costs of at least `lower` can have."""
         return float(self._objective(lower, are_bounds=True))
 
-    def bounds(self, lower: Floats) -> Floats:
-        """The same for each column."""
-        return np.asarray(self._objective(lower, are_bounds=True))
+    @property
+    def is_additive(self) -> bool:
+        return all(measure.is_additive for measure in self._measures)
+
+    def shares(self, lower: Floats, probabilities: Floats) -> Floats:
+        """For each column. Unless the goal is additive, the rows must be all the scenarios."""
+        return np.array(self._statistics(lower, probabilities, are_bounds=True))
+
+    def bounds_of_total(self, total: Floats) -> Floats:
+        """`bound` for each column, from the sum of the scenarios' `shares`."""
+        return np.asarray(self._combined(list(total), are_bounds=True))
 
     def least(self, mean: float) -> float:
         """A bound on the objective, given one on the mean."""
@@ -203,11 +211,22 @@ class Goal:
         return costs if math.isfinite(costs.sum()) else costs.clip(-_HUGE, _HUGE)
 
     def _objective(self, costs: Floats, are_bounds: bool) -> Any:
-        is_admissible = costs.max(axis=0) < math.inf
+        return self._combined(self._statistics(costs, self.probabilities, are_bounds), are_bounds)
+
+    def _statistics(self, costs: Floats, masses: Floats, are_bounds: bool) -> list[Any]:
+        """Whether a scenario is infeasible, the mean, and each measure."""
+        is_infeasible = np.zeros(costs.shape[1:], bool)
         with np.errstate(invalid="ignore"):
-            costs, masses = self._finite(costs), self._masses
-        risks = {m: (m.of_bounds if are_bounds else m.of)(costs, masses) for m in self._measures}
-        values = self.mean_weight * (masses @ costs)
+            if not math.isfinite(costs.sum()):
+                is_infeasible, costs = ~(costs.max(axis=0) < math.inf), costs.clip(-_HUGE, _HUGE)
+        if len(self._masses) < len(self.probabilities):
+            costs, masses = costs[masses > 0], masses[masses > 0]
+        risks = [(m.of_bounds if are_bounds else m.of)(costs, masses) for m in self._measures]
+        return [is_infeasible, masses @ costs, *risks]
+
+    def _combined(self, statistics: list[Any], are_bounds: bool) -> Any:
+        is_admissible, values = statistics[0] == 0, self.mean_weight * statistics[1]
+        risks = dict(zip(self._measures, statistics[2:], strict=True))
         if self.weight:
             values = values + self.weight * risks[self.measure]
         for measure, most, margin, _ in self.limits:

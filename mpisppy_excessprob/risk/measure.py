@@ -31,6 +31,8 @@ class Measure(ABC):
     is_outcome: ClassVar[bool] = False
     # Whether it never falls where a scenario's cost rises.
     is_monotone: ClassVar[bool] = True
+    # Whether it is a sum over the scenarios, so that each rank can work out its own part.
+    is_additive: ClassVar[bool] = False
 
     @classmethod
     def given(cls, settings: Settings) -> "Measure":

@@ -17,6 +17,7 @@ class Probability(Measure):
     edge: float
     name = "probability"
     is_cost = False
+    is_additive = True
 
     @classmethod
     def given(cls, settings: Settings) -> "Probability":

@@ -21,6 +21,9 @@ class Cuts(NamedTuple):
     slopes: Floats
     intercepts: Floats
 
+    def chosen(self, places: np.ndarray | slice) -> "Cuts":
+        return Cuts(self.scenarios[places], self.slopes[places], self.intercepts[places])
+
 
 class CutPool:
     """Each scenario has the same number of slots. An empty one gives -inf."""
@@ -57,7 +60,7 @@ class CutPool:
         """Of scenarios in ascending order, with any number for each."""
         ranks = np.arange(len(cuts.scenarios)) - np.searchsorted(cuts.scenarios, cuts.scenarios)
         for rank in np.unique(ranks):
-            self.add(Cuts(*(array[ranks == rank] for array in cuts)))
+            self.add(cuts.chosen(ranks == rank))
 
     def since(self, clock: int) -> Cuts:
         """The cuts that were added after `self.clock` had this value."""
@@ -95,9 +98,8 @@ class CutPool:
     def _values(self, x: Floats, scenarios: Ints | slice) -> Floats:
         slopes = self.slopes[scenarios]
         self._meter.count_arrays(slopes.size / 2 + 3 * slopes[..., 0].size)
-        return (slopes.reshape(-1, len(x)) @ x).reshape(slopes.shape[:2]) + self.intercepts[
-            scenarios
-        ]
+        values = (slopes.reshape(-1, len(x)) @ x).reshape(slopes.shape[:2])
+        return values + self.intercepts[scenarios]
 
     def _grow(self) -> None:
         slots = self.intercepts.shape[1]

@@ -73,6 +73,8 @@ class LocalScenarios:
         self._subproblems: Cache[tuple[Any, ...], Subproblem] = Cache(CACHED_NONZEROS)
         self._big_m: dict[int, float] = {}
         self._last_priced: dict[int, Floats] = {}
+        # This rank's part of each list of points, by the list's purpose.
+        self.lists: dict[str, Any] = {}
 
     def program(self, j: int) -> Program:
         return self._programs[j]

@@ -54,6 +54,10 @@ class Ranks:
         work = {int(rank): (scenarios[owners == rank], *common) for rank in np.unique(owners)}
         return self._spread(operation, work)
 
+    def by_rank(self, operation: Operation, work: dict[int, tuple[Any, ...]]) -> list[Any]:
+        """The operation's result on each of these ranks, given its arguments there."""
+        return self._spread(operation, work)
+
     def some(
         self,
         operation: Operation,

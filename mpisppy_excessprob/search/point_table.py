@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ..base.arrays import Bools, Floats
-from ..scenarios.cut_pool import Cuts
+from ..base.arrays import Bools, Floats, Ints
 from ..scenarios.evaluator import CUT, Record
+from ..scenarios.listed_costs import ListedCosts
 from .candidates import Candidates
 
 # So many points have their bounds brought up to date at a time.
@@ -16,19 +16,20 @@ _REFRESHED = 32
 class PointTable:
     """`bound` holds for all the points, those that were dropped included."""
 
-    def __init__(self, candidates: Candidates, points: Floats) -> None:
-        self._candidates, self._evaluator = candidates, candidates.evaluator
-        self._incumbent, self._goal = candidates.incumbent, candidates.incumbent.goal
-        self._meter = self._evaluator.meter
-        self._dropped, self._cuts_since_sweep = math.inf, 0
-        self.points = points[self._evaluator.feasibility.allows(points)]
-        self._lower = np.full((self._evaluator.problem.count, len(self.points)), -np.inf)
-        self._bounds = np.full(len(self.points), -np.inf)
+    def __init__(self, purpose: str, candidates: Candidates, points: Floats) -> None:
+        """It ends the use of the table before it that had the same purpose."""
+        self._candidates, self._incumbent = candidates, candidates.incumbent
+        self._evaluator = evaluator = candidates.evaluator
+        self._goal, self._dropped, self._cuts_since_sweep = self._incumbent.goal, math.inf, 0
+        self.points = points = points[evaluator.feasibility.allows(points)]
+        self._costs = ListedCosts(purpose, evaluator.problem, evaluator.ranks, self._goal, points)
+        self._bounds, self._means = np.full((2, len(points)), -np.inf)
+        # The best cuts at the points' middle close most, which then skip all the others.
+        self._pooled = enumerate(
+            evaluator.cuts.ranked(points.mean(axis=0)) if len(points) else (), 1
+        )
         # How many points have needed MIPs.
         self._solved: set[bytes] = set()
-        if len(self.points):
-            self._apply_pool()
-            self._sweep()
 
     @property
     def bound(self) -> float:
@@ -43,17 +44,17 @@ class PointTable:
 
     def step(self) -> Record | None:
         """Work a little on the most promising point. None once no point can win."""
+        self._apply_pool()
         if (place := self._best()) is None:
             return None
         evaluator, x = self._evaluator, self.points[place]
-        record, known = evaluator.record(x, self._lower[:, place]), evaluator.feasibility.added
+        record, known = evaluator.record(x, self._costs.at(place)), evaluator.feasibility.added
         cuts = None
         if not record.is_final and record.bound(self._goal) <= self._bounds[place] + 1e-12:
             if record.stages.min() > CUT:
                 self._solved.add(x.tobytes())
             cuts = self._candidates.step(record)
-        self._lower[:, place] = record.lower
-        self._bounds[place] = record.bound(self._goal)
+        self._bounds[place] = max(self._bounds[place], record.bound(self._goal))
         kept = np.ones(len(self.points), bool)
         if evaluator.feasibility.added > known:
             kept = evaluator.feasibility.allows(self.points, known)
@@ -62,9 +63,9 @@ class PointTable:
             self._dropped, kept[place] = min(self._dropped, self._bounds[place]), False
         self._keep(kept)
         if cuts is not None:
-            self._apply(cuts)
+            self._costs.apply(cuts)
             self._cuts_since_sweep += len(cuts.scenarios)
-        if self._cuts_since_sweep >= len(self._lower):
+        if self._cuts_since_sweep >= evaluator.problem.count:
             self._sweep()
         return record
 
@@ -74,44 +75,40 @@ class PointTable:
         while len(self._bounds) and self._bounds.min() < self._incumbent.cutoff:
             ties = np.flatnonzero(self._bounds == self._bounds.min())
             if is_fresh[ties].all():
-                means = np.where(self._goal.probabilities[:, None] > 0, self._lower[:, ties], 0.0)
-                return int(ties[(self._goal.probabilities @ means).argmin()])
-            count = min(len(self._bounds), max(_REFRESHED, len(ties), 2 * int(is_fresh.sum())))
-            least = np.argpartition(self._bounds, count - 1)[:count]
+                return int(ties[self._means[ties].argmin()])
+            count = max(_REFRESHED, len(ties), 2 * int(is_fresh.sum()))
+            is_most = 3 * count > len(self._bounds)
+            least = slice(None) if is_most else np.argpartition(self._bounds, count - 1)[:count]
             self._refresh(least)
             is_fresh[least] = True
         return None
 
-    def _refresh(self, places: np.ndarray | slice) -> None:
-        lower = self._lower[:, places]
-        self._bounds[places] = np.maximum(self._bounds[places], self._goal.bounds(lower))
-        self._meter.count_arrays(1e5 + 4 * lower.size)
+    def _refresh(self, places: Ints | slice) -> None:
+        bounds, self._means[places] = self._costs.bounds(places)
+        self._bounds[places] = np.maximum(self._bounds[places], bounds)
 
     def _apply_pool(self) -> None:
-        """The best cuts at the points' middle close most, which then skip all the others."""
-        for rank, cuts in enumerate(self._evaluator.cuts.ranked(self.points.mean(axis=0)), 1):
-            values = cuts.slopes @ self.points.T
-            values += cuts.intercepts[:, None]
-            np.maximum(self._lower, values, out=self._lower)
-            self._meter.count_arrays(2 * values.size + cuts.slopes.size)
+        rank = 0
+        for rank, cuts in self._pooled:
+            self._costs.apply(cuts)
             if rank & (rank - 1) == 0:
                 self._sweep()
-                if len(self.points) == 0:
-                    return
-
-    def _apply(self, cuts: Cuts) -> None:
-        values = cuts.slopes @ self.points.T + cuts.intercepts[:, None]
-        self._lower[cuts.scenarios] = np.maximum(self._lower[cuts.scenarios], values, out=values)
-        self._meter.count_arrays(4 * values.size)
+            if len(self.points) == 0:
+                self._pooled = enumerate(())
+                return
+        if rank & (rank - 1):
+            self._sweep()
 
     def _sweep(self) -> None:
-        self._refresh(slice(None))
         self._cuts_since_sweep = 0
-        is_open = self._bounds < self._incumbent.cutoff
-        self._dropped = float(self._bounds[~is_open].min(initial=self._dropped))
-        self._keep(is_open)
+        if self._incumbent.cutoff < math.inf or self._goal.limits:
+            self._refresh(slice(None))
+            is_open = self._bounds < self._incumbent.cutoff
+            self._dropped = float(self._bounds[~is_open].min(initial=self._dropped))
+            self._keep(is_open)
 
     def _keep(self, kept: Bools) -> None:
         if not kept.all():
             self.points, self._bounds = self.points[kept], self._bounds[kept]
-            self._lower = self._lower[:, kept]
+            self._means = self._means[kept]
+            self._costs.keep(kept)

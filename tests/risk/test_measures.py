@@ -28,6 +28,12 @@ def profit(model, j):
     model.cost.sense = -1
 
 
+def bounds(goal, lower):
+    """As two ranks work them out."""
+    parts = [slice(2), slice(2, None)] if goal.is_additive else [slice(None)]
+    return goal.bounds_of_total(sum(goal.shares(lower[k], goal.probabilities[k]) for k in parts))
+
+
 def test_the_names_are_the_registered_ones():
     assert tuple(MEASURES) == MEASURE_NAMES
 
@@ -42,14 +48,14 @@ def test_values_and_bounds_with_ties_and_impossible_scenarios(measure):
         goal = Risk(2.0, 1.0, measure=measure, level=level).goal(1.0, p, 0.0, 0.0)
         costs = rng.integers(-3, 6, (6, 5)).astype(float)
         values = [p @ own + risk_of(measure, own, p, 2.0, level) for own in costs.T]
-        assert goal.bounds(costs) == pytest.approx(values)
+        assert bounds(goal, costs) == pytest.approx(values)
         assert goal.value(costs[:, 0]) == pytest.approx(values[0])
         assert goal.least(p @ costs[:, 0]) <= values[0] + 1e-9
         lower = costs - rng.choice([0, 1, 3, math.inf], costs.shape)
-        assert (goal.bounds(lower) <= np.array(values) + 1e-9).all()
+        assert (bounds(goal, lower) <= np.array(values) + 1e-9).all()
         pure = Risk(2.0, 1.0, float(measure == "semideviation"), measure=measure, level=level)
         goal = pure.goal(1.0, p, 0.0, 0.0)
-        assert (goal.bounds(lower) <= goal.bounds(costs) + 1e-9).all()
+        assert (bounds(goal, lower) <= bounds(goal, costs) + 1e-9).all()
 
 
 @pytest.mark.parametrize("sign", [1, -1])
