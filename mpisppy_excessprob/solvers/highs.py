@@ -13,8 +13,9 @@ from ..base.arrays import Floats, Ints
 from ..base.errors import InputError
 from ..base.scenario import Program
 from ..base.stop import Stop
-from .engine import Outcome, Progress, Request, Solution, Style, Watcher
+from .engine import Engine, Outcome, Progress, Request, Solution, Style, Watcher
 from .size import Size
+from .wide_integers import engine_for
 
 _Status = highspy.HighsModelStatus
 _OUTCOMES = {
@@ -60,9 +61,11 @@ class HighsBackend:
         # HiGHS fails where its process-wide scheduler was started with another thread count.
         self.close()
 
-    def engine(self, program: Program, style: Style, cautious: bool) -> "HighsEngine":
+    def engine(self, program: Program, style: Style, cautious: bool) -> Engine:
         if cautious:
             self.close()
+        elif style is Style.REPEATED:
+            return engine_for(program, lambda own: HighsEngine(own, self.options, style, False))
         return HighsEngine(program, self.options, style, cautious)
 
     def close(self) -> None:
