@@ -67,6 +67,8 @@ def solve(
     max_prob: float | None = None,
     max_risk: float | None = None,
     profile: Profile | None = None,
+    cc_indicator_var: str | None = None,
+    cc_alpha: float | None = None,
     tolerance: float = 1e-6,
     level: float = 0.95,
     compare: bool = False,
@@ -105,6 +107,9 @@ def solve(
         max_prob: A limit on the probability of exceeding the threshold.
         max_risk: A limit on the measure.
         profile: Several limits, as `{cost: probability of exceeding it}`.
+        cc_indicator_var: A chance constraint: the name of each scenario's binary variable that is
+            1 where the constraint holds. An indexed one gives a constraint for each index.
+        cc_alpha: The probability with which it may be 0. By default none may.
         tolerance: A cost within `tolerance * max(1, |threshold|)` does not exceed the threshold.
         level: Of VaR and CVaR.
         compare: Also find the risk-neutral plan, the plan for the average scenario, and the
@@ -147,6 +152,8 @@ def frontier(
     threshold_quantile: float | None = None,
     tolerance: float = 1e-6,
     profile: Profile | None = None,
+    cc_indicator_var: str | None = None,
+    cc_alpha: float | None = None,
     level: float = 0.95,
     supported_only: bool = False,
     resolution: float = 0.0,
@@ -171,6 +178,9 @@ def frontier(
 ) -> Frontier:
     """Find every plan that no other beats in both mean and risk, best mean first.
 
+    With `cc_indicator_var` and no other measure or threshold, the risk is the probability that
+    the indicator is 0, up to `cc_alpha` if that is given.
+
     Args:
         supported_only: Only the plans that some weight makes optimal.
         resolution: The least step in risk between successive plans.
@@ -193,6 +203,8 @@ def evaluate(
     max_prob: float | None = None,
     max_risk: float | None = None,
     profile: Profile | None = None,
+    cc_indicator_var: str | None = None,
+    cc_alpha: float | None = None,
     tolerance: float = 1e-6,
     level: float = 0.95,
     fresh_scenarios: Fresh | None = None,
@@ -215,7 +227,7 @@ def evaluate(
         threshold_quantile: In place of a threshold, this quantile of the given plan's cost.
 
     The other arguments are those of `solve`. A plan that breaks a limit has the status
-    "infeasible".
+    "infeasible". With `cc_indicator_var` and no `cc_alpha`, the indicator is 1 wherever it can be.
     """
     return cast(Result, _run("evaluate", locals()))
 
@@ -245,6 +257,7 @@ def _job(command: Command, model: Model, comm: Any, options: Options) -> Result 
     with stop.on_signals():
         with stop.phase(BUILDING):
             source = source_of(model)
+            source.indicator = options.cc_indicator_var
             own = own_share(source.names, comm)
             scenarios = collectively(comm, lambda: build(own, source.scenario, stop, options.log))
         if (reason := unfinished(comm, len(scenarios), len(own), stop)) is not None:

@@ -9,6 +9,8 @@ from .errors import InputError
 DEFAULT_TOLERANCE, DEFAULT_LEVEL = 1e-6, 0.95
 MEASURE_NAMES = ("probability", "expected-excess", "semideviation", "cvar", "var", "worst-case")
 WITH_THRESHOLD, WITH_LEVEL = ("probability", "expected-excess"), ("cvar", "var")
+# The measure of a frontier that has a chance constraint and no other. Users do not name it.
+VIOLATION = "violation"
 NO_THRESHOLD = (
     "--excess-threshold is required: the cost to stay under. With none in mind, "
     "--excess-threshold-quantile 0.9 takes it from the risk-neutral solution."
@@ -23,7 +25,7 @@ Profile = str | Mapping[float, float] | Iterable[tuple[float, float]]
 def check_objective(given: Any, has_threshold: bool) -> None:
     """`given` has the fields of the objective under their keywords' names, and a weight."""
     measure, weight, mean_weight = given.measure, given.weight, given.mean_weight
-    if measure not in MEASURE_NAMES:
+    if measure not in (*MEASURE_NAMES, VIOLATION):
         names = ", ".join(MEASURE_NAMES)
         raise InputError(f"--excess-measure must be one of {names}, not {measure!r}")
     if given.threshold is not None:

@@ -13,6 +13,7 @@ from .objective import (
     DEFAULT_LEVEL,
     DEFAULT_TOLERANCE,
     NO_THRESHOLD,
+    VIOLATION,
     WITH_LEVEL,
     WITH_THRESHOLD,
     Profile,
@@ -35,6 +36,8 @@ _FLAGS = {
     "stall_limit": "--max-stalled-iters",
     "scenarios_per_bundle": "--scenarios-per-bundle",
     "first_stage": "--xhat-from-file",
+    "cc_indicator_var": "--cc-indicator-var",
+    "cc_alpha": "--cc-alpha",
 }
 _SEARCHING = ("node_limit", "stall_limit", "scenarios_per_bundle", "checkpoint", "big_m", "method")
 _NOT_FOR: dict[Command, tuple[str, ...]] = {
@@ -60,6 +63,8 @@ class Options:
     max_prob: float | None = None
     max_risk: float | None = None
     profile: Profile | None = None
+    cc_indicator_var: str | None = None
+    cc_alpha: float | None = None
     tolerance: float = DEFAULT_TOLERANCE
     big_m: float | None = None
     method: str = "auto"
@@ -95,8 +100,9 @@ class Options:
             options, profile=options.budgets or None, first_stage=_plain(options.first_stage)
         )
         options._check_ranges()
+        options._check_chance()
         options._check_for(command)
-        return options
+        return options._with_chance_defaults(command)
 
     @property
     def risk_weight(self) -> float:
@@ -142,8 +148,37 @@ class Options:
         if self.method not in METHODS:
             raise InputError(f"{flag('method')} must be one of {METHODS}, not {self.method!r}")
 
+    def _check_chance(self) -> None:
+        if self.measure == VIOLATION:
+            raise InputError("--excess-measure: limit the violation with --cc-alpha")
+        if self.cc_indicator_var is None:
+            if self.cc_alpha is not None:
+                raise InputError("--cc-alpha needs --cc-indicator-var")
+            return
+        if not isinstance(self.cc_indicator_var, str):
+            raise InputError("--cc-indicator-var must be the name of a variable, as a string")
+        if self.cc_alpha is not None:
+            require_number("--cc-alpha", self.cc_alpha)
+            if not 0 <= self.cc_alpha < 1:
+                raise InputError(
+                    f"--cc-alpha must be at least 0 and below 1, not {self.cc_alpha:g}"
+                )
+        if self.method == "lagrangian":
+            raise InputError("--cc-indicator-var: the lagrangian method has no chance constraints")
+        for name in ("scenarios_per_bundle", "certify"):
+            self._refuse_together("cc_indicator_var", name)
+
+    def _with_chance_defaults(self, command: Command) -> "Options":
+        """As in mpi-sppy alpha is 0, unless it is what a frontier varies or `evaluate` finds."""
+        if self.cc_indicator_var is None or command == "evaluate":
+            return self
+        if command == "frontier" and self.measure == "probability" and not self.has_threshold:
+            return replace(self, measure=VIOLATION)
+        return replace(self, cc_alpha=self.cc_alpha or 0.0)
+
     def _check_for(self, command: Command) -> None:
-        is_only_limited = self.has_limits and command != "frontier"
+        has_chance = self.cc_indicator_var is not None
+        is_only_limited = has_chance or (self.has_limits and command != "frontier")
         if self.measure == "probability" and not (self.has_threshold or is_only_limited):
             raise InputError(NO_THRESHOLD)
         self._refuse_together("threshold", "threshold_quantile")
@@ -155,7 +190,7 @@ class Options:
         if command == "frontier" and self._is_given("level") and self.measure not in WITH_LEVEL:
             raise InputError(f"{flag('level')} does not apply to frontier, but for cvar and var")
         is_weighed = self.weight is not None or self.has_limits or self.mean_weight == 0
-        if command == "solve" and not is_weighed:
+        if command == "solve" and not (is_weighed or has_chance):
             limit = flag("max_prob" if self.measure == "probability" else "max_risk")
             raise InputError(
                 f"give --excess-weight (0 is risk-neutral) or {limit}. "

@@ -28,6 +28,25 @@ class Statistics:
 
 
 @dataclass(frozen=True, kw_only=True)
+class ChanceConstraint:
+    """One index of the indicator: the scenarios in which the plan has it at 0."""
+
+    indicator: str
+    alpha: float | None = None
+    probability: float | None = None
+    giving_way: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Unavoidable:
+    """How often no recourse can have the indicator at 1. A plan may also give way by choice."""
+
+    indicator: str
+    probability: float
+    interval: tuple[float, float]
+
+
+@dataclass(frozen=True, kw_only=True)
 class OutOfSample:
     """Estimates from scenarios that were not optimised on, with confidence intervals."""
 
@@ -40,6 +59,8 @@ class OutOfSample:
     risk: float | None = None
     # An end that the sample cannot bound is None.
     risk_interval: tuple[float | None, float | None] | None = None
+    # Under a chance constraint. The other estimates are of a recourse that holds where it can.
+    unavoidable: list[Unavoidable] = field(default_factory=list)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -136,6 +157,9 @@ class Result(Presentable, Plan):
     profile: list[Budget] = field(default_factory=list)
     least_probability: float | None = None
     least_risk: float | None = None
+    chance_constraints: list[ChanceConstraint] = field(default_factory=list)
+    # Where no plan meets alpha, the least that one does.
+    least_alpha: float | None = None
     probabilities: dict[str, float] = field(default_factory=dict)
     statistics: Statistics | None = None
     out_of_sample: OutOfSample | None = None
@@ -172,6 +196,7 @@ class FrontierPoint(Plan):
     rel_gap: float | None = None
     recourse_gap: float | None = None
     out_of_sample: OutOfSample | None = None
+    chance_constraints: list[ChanceConstraint] = field(default_factory=list, repr=False)
 
     def __post_init__(self) -> None:
         if math.isnan(self.risk) and self.excess_probability is not None:

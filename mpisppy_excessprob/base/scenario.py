@@ -1,6 +1,7 @@
 """A scenario as sparse arrays: what the model readers make and the search consumes."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from scipy import sparse
 
@@ -37,3 +38,5 @@ class Scenario:
     program: Program
     first_stage_names: tuple[str, ...]
     maximize: bool = False
+    # The columns of a chance constraint's indicator, by name.
+    indicators: Mapping[str, int] = field(default_factory=dict)

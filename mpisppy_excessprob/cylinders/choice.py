@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from mpisppy import MPI
+
 from ..base.errors import InputError
 from ..base.options import Options
 from . import flags
@@ -44,7 +46,11 @@ def driver_class(
     is_wanted = cfg.excess_stock_hub or given & EF_FLAGS or any(hasattr(model, h) for h in EF_HOOKS)
     is_one_solve = options.mean_weight != 0 and not given & _MORE_THAN_ONE_SOLVE
     is_one_solve = is_one_solve and not _has_more_indicators(options)
-    if not is_one_solve and (needing := sorted(given & EF_FLAGS)):
+    if options.cc_indicator_var is not None:
+        # A transformed scenario needs a measure, and mpi-sppy's ExtensiveForm needs one rank.
+        has_measure = options.has_threshold or options.measure != "probability"
+        is_one_solve = is_one_solve and has_measure and MPI.COMM_WORLD.size == 1
+    if not is_one_solve and (needing := sorted(given & EF_FLAGS - flags.FOR_CHANCE)):
         raise InputError(f"{', '.join(map(flags.as_flag, needing))}: {ONE_SOLVE_ONLY}")
     return StockEfDriver if is_wanted and is_one_solve else SearchDriver
 

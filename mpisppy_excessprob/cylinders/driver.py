@@ -46,6 +46,7 @@ class Driver:
         if (
             self.command == "frontier"
             or options.has_limits
+            or options.cc_indicator_var is not None
             or options.measure not in WITH_THRESHOLD
         ):
             self.refuse(mmw.FLAGS, "the MMW interval needs one objective that is an expectation")

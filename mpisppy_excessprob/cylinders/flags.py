@@ -78,6 +78,8 @@ _HOSTS = {
     "max_stalled_iters": "stall_limit",
     "scenarios_per_bundle": "scenarios_per_bundle",
     "xhat_from_file": "first_stage",
+    "cc_indicator_var": "cc_indicator_var",
+    "cc_alpha": "cc_alpha",
 }
 _FOR_EF = {
     "EF_solver_name": "solver_name",
@@ -92,6 +94,7 @@ HONOURED = frozenset({*_HOSTS, *_FOR_CVAR, "cvar"}) | {
     "config_file",
     "verbose",
 }
+FOR_CHANCE = frozenset({"cc_indicator_var", "cc_alpha"})
 HONOURED_FOR_EF = frozenset(_FOR_EF) | {"EF"}
 
 
@@ -100,6 +103,30 @@ def declare_ours(cfg: Any) -> None:
     for name, flag in flags.items():
         default = bool(flag.default) if flag.domain is bool else flag.default
         cfg.add_to_config(name, flag.description, flag.domain, default)
+
+
+class HeldBack:
+    """The domain of --cc-indicator-var, which the host's check refuses without --EF.
+
+    The value is kept here until that check has passed.
+    """
+
+    def __init__(self) -> None:
+        self._name: str | None = None
+        self._is_released = False
+
+    def __call__(self, name: Any) -> str | None:
+        self._name = str(name)
+        return self._name if self._is_released else None
+
+    def declare(self, cfg: Any) -> None:
+        text = "the binary variable of a chance constraint, which is 1 where that holds"
+        cfg.add_to_config("cc_indicator_var", text, self, None)
+
+    def release(self, cfg: Any) -> None:
+        self._is_released = True
+        if self._name is not None:
+            cfg.cc_indicator_var = self._name
 
 
 def declare_hosts(cfg: Any) -> None:

@@ -4,7 +4,7 @@ mpi-sppy calls them with no shared argument, so the run's state is kept here.
 """
 
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from mpisppy import MPI
@@ -27,6 +27,7 @@ from .user_model import load_module, open_model
 class _Run:
     module: Any = None
     driver: Driver | None = None
+    indicator: flags.HeldBack = field(default_factory=flags.HeldBack)
 
 
 _run = _Run()
@@ -49,6 +50,7 @@ def inparser_adder(cfg: Any) -> None:
             "starts with --excess-, as in --excess-module-name or --excess-smps-dir)"
         )
     flags.declare_ours(cfg)
+    _run.indicator.declare(cfg)
     name = models.get("excess_module_name")
     _run.module = None if name is None else load_module(name)
     if _run.module is not None:
@@ -57,6 +59,7 @@ def inparser_adder(cfg: Any) -> None:
 
 
 def get_mpisppy_helper_object(cfg: Any) -> Driver:
+    _run.indicator.release(cfg)
     flags.respell_highs(cfg)
     _read_options(cfg)
     model, source = open_model(cfg, _run.module)

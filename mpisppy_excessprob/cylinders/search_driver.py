@@ -67,6 +67,7 @@ class SearchDriver(Driver):
         )
         # The options hold these now, and the host must not act on them too.
         cfg.EF, cfg.scenarios_per_bundle, cfg.xhat_from_file = False, None, None
+        cfg.cc_indicator_var = None
         cfg.default_rho = cfg.default_rho or 1.0
         cfg.max_solver_threads = self.options.threads
 

@@ -23,6 +23,11 @@ Objective
   --excess-profile T1:B1,T2:B2   require P(cost > Tk) <= Bk for each pair
   --excess-tolerance E           a cost within E * max(1, |T|) of T ties (default 1e-6)
 
+Chance constraint
+  --cc-indicator-var NAME        each scenario's binary variable that is 1 where a constraint holds
+  --cc-alpha A                   the probability with which it may be 0 (default 0); alone, solve
+                                 minimises the mean, and frontier traces it against that probability
+
 Output
   --excess-result FILE           the result as JSON
   --excess-plot FILE             a plot: .png, .svg or .pdf

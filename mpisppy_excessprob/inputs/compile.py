@@ -14,6 +14,7 @@ from scipy import sparse
 from ..base.arrays import Floats
 from ..base.errors import InputError
 from ..base.scenario import Program, Scenario
+from .chance import indicator_variables, with_columns
 from .known_parts import refuse_foreign_variables, refuse_unknown_parts
 from .root_node import settle_first_stage
 from .sizes import INFINITE_FROM, TOO_LARGE_FROM, too_large
@@ -35,9 +36,10 @@ class Compiled:
         fill_suffixes(self.model, self.scenario, self.variables, self.constraints, values)
 
 
-def compile_scenario(model: Any, name: str) -> Compiled:
+def compile_scenario(model: Any, name: str, indicator: str | None = None) -> Compiled:
+    """`indicator` names that of a chance constraint."""
     with _naming(name):
-        return _compile(model, name)
+        return _compile(model, name, indicator)
 
 
 def settled(model: Any, name: str) -> Any:
@@ -65,7 +67,7 @@ def the_objective(model: Any) -> Any:
     return objectives[0]
 
 
-def _compile(model: Any, name: str) -> Compiled:
+def _compile(model: Any, name: str, indicator: str | None) -> Compiled:
     refuse_unknown_parts(model)
     first_stage = settle_first_stage(model)
     objective = the_objective(model)
@@ -87,6 +89,8 @@ def _compile(model: Any, name: str) -> Compiled:
         data += [1.0, -1.0]
         starts.append(len(indices))
         sides.append((0.0, 0.0))
+    chosen = [] if indicator is None else indicator_variables(model, indicator)
+    indicators = {variable.name: columns.place(variable) for variable in chosen}
     variables = columns.variables
     refuse_foreign_variables(model, variables[len(first_stage) :])
     shape = len(sides), len(variables)
@@ -113,6 +117,8 @@ def _compile(model: Any, name: str) -> Compiled:
     # A model built from SMPS keeps the file's names, which Pyomo might quote.
     names = getattr(model, "_excess_names", None) or tuple(v.name for v in first_stage)
     scenario = Scenario(name, _probability(model), program, names, sign < 0)
+    if indicator is not None:
+        scenario = with_columns(scenario, indicators, indicator)
     return Compiled(model, scenario, variables, constraints)
 
 
@@ -128,6 +134,12 @@ class _Columns:
             if (original := self._index.setdefault(id(variable), place)) != place:
                 self.repeats.append((place, original))
 
+    def place(self, variable: Any) -> int:
+        if (column := self._index.get(id(variable))) is None:
+            column = self._index[id(variable)] = len(self.variables)
+            self.variables.append(variable)
+        return column
+
     def linear(
         self, expression: Any, owner: Any, kind: str
     ) -> tuple[list[int], list[float], float]:
@@ -141,10 +153,7 @@ class _Columns:
         columns, values = [], []
         for variable, value in zip(terms.linear_vars, terms.linear_coefs, strict=True):
             if value != 0:
-                if (column := self._index.get(id(variable))) is None:
-                    column = self._index[id(variable)] = len(self.variables)
-                    self.variables.append(variable)
-                columns.append(column)
+                columns.append(self.place(variable))
                 values.append(value)
         if not math.isfinite(sum(values) + constant):
             raise InputError(f"the {kind} {owner.name} has a coefficient that is NaN or infinite")

@@ -35,9 +35,9 @@ def held_out(given: Any, source: Source, used: set[str]) -> HeldOut:
         names = source.fresh_names(int(float(given)), used)
         return HeldOut(names, source.fresh, source.draws_fresh, is_chosen=False)
     if isinstance(given, Model):
-        found = _all_of(source_of(given))
+        found = _all_of(source_of(given), source)
     elif isinstance(given, str | os.PathLike):
-        found = _all_of(_of_same_kind(given, source))
+        found = _all_of(_of_same_kind(given, source), source)
     elif not isinstance(given, Iterable) or isinstance(given, Mapping):
         kind = type(given).__name__
         raise InputError(f"{_FLAG} must be a number, a model, a table or names, not {kind}")
@@ -53,10 +53,12 @@ def _listed(given: Any, source: Source, used: set[str]) -> HeldOut:
         return _named(given, source, used)
     if not isinstance(source, TableSource):
         raise InputError(f"{_FLAG}: only a TableModel takes rows; give a model or names")
-    return _all_of(source.with_rows(given))
+    return _all_of(source.with_rows(given), source)
 
 
-def _all_of(other: Source) -> HeldOut:
+def _all_of(other: Source, source: Source) -> HeldOut:
+    other.indicator = source.indicator
+
     def create(name: str) -> Scenario:
         try:
             return other.fresh(name) if isinstance(other, PyomoSource) else other.scenario(name)

@@ -33,6 +33,7 @@ def create_scenario(creator: Callable[..., Any], name: str, keywords: Mapping[st
 
 class PyomoSource:
     draws_fresh = False
+    indicator: str | None = None
 
     def __init__(
         self,
@@ -104,7 +105,7 @@ class PyomoSource:
         return self._compile(model, name).scenario
 
     def _compile(self, model: Any, name: str) -> Compiled:
-        compiled = compile_scenario(model, name)
+        compiled = compile_scenario(model, name, self.indicator)
         definitions, first = surrogate_definitions(model), self.names[0]
         if definitions and self._first_definitions is None:
             # The first scenario may be another rank's.

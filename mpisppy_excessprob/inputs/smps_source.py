@@ -12,6 +12,7 @@ from ..base.errors import InputError
 from ..base.memory import require_memory
 from ..base.scenario import Scenario
 from ..solvers.pyomo_model import add_program, linear
+from .chance import with_indicator
 from .labelled import Labelled
 
 
@@ -19,6 +20,7 @@ class SmpsSource:
     """The search needs no Pyomo model, so one with only the first stage stands for them all."""
 
     draws_fresh = True
+    indicator: str | None = None
 
     def __init__(self, problem: Any) -> None:
         """`problem` is an SmpsProblem, or offers the same for other files."""
@@ -35,7 +37,7 @@ class SmpsSource:
         self._solutions: dict[str, Floats] = {}
 
     def scenario(self, name: str) -> Scenario:
-        return self.problem.scenario(name)
+        return self._with_indicator(self.problem.scenario(name), name)
 
     def held(self, name: str) -> Any:
         return self._stand_in
@@ -86,7 +88,12 @@ class SmpsSource:
         return [str(index) for index in range(count)]
 
     def fresh(self, name: str) -> Scenario:
-        return self.problem.fresh(int(name))
+        return self._with_indicator(self.problem.fresh(int(name)), self.names[0])
+
+    def _with_indicator(self, scenario: Scenario, name: str) -> Scenario:
+        if self.indicator is None:
+            return scenario
+        return with_indicator(scenario, self.problem.columns(name), self.indicator)
 
 
 def _with_variables(names: Sequence[str]) -> tuple[Any, list[Any]]:

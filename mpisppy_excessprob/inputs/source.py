@@ -13,6 +13,8 @@ class Source(Protocol):
     warnings: list[str]
     # Whether `fresh` samples a distribution, rather than trusting further scenario names.
     draws_fresh: bool
+    # The name of a chance constraint's indicator, which each scenario is then searched for.
+    indicator: str | None
 
     def scenario(self, name: str) -> Scenario:
         """The scenario as arrays, of the kind that `held` can later fill with a solution."""

@@ -33,6 +33,9 @@ def _scenarios(result: Result) -> dict[str, Any]:
     }
     if result.threshold is not None:
         columns["exceeds"] = exceeding(values, result)
+    for constraint in result.chance_constraints:
+        giving_way = set(constraint.giving_way)
+        columns[f"{constraint.indicator} = 0"] = [name in giving_way for name in by_name]
     return columns
 
 

@@ -9,6 +9,7 @@ _NAMES = {
     "cvar": "CVaR {:g}%",
     "var": "VaR {:g}%",
     "worst-case": "Worst case",
+    "violation": "Probability of giving way",
 }
 
 

@@ -4,12 +4,14 @@ import math
 from dataclasses import replace
 from typing import TypeVar
 
+from ..base.objective import VIOLATION
 from ..base.results import Alternative, Certificate, Frontier, FrontierPoint, OutOfSample, Result
 from .labels import event_label, risk_label
 
-MOST_VARIABLES = 12
+MOST_VARIABLES, MOST_SCENARIOS = 12, 6
 # Solvers return values of this size for zero.
 NEGLIGIBLE = 1e-9
+_HOLDING = "each fresh scenario gives way only where it must, and never to save money"
 
 # A label and its text. A row whose text is None is left out.
 Row = tuple[str, str | None]
@@ -27,6 +29,7 @@ def summarize(result: Result) -> str:
     blocks = [
         _block(None, _headline(result)),
         _block("Profile", _profile(result)),
+        _block("Chance constraint", _chance(result)),
         _block("Distribution", _distribution(result)),
         _first_stage(result.first_stage),
         _out_of_sample(result),
@@ -66,7 +69,10 @@ def _fresh_points(frontier: Frontier) -> str:
             title, digits = _fresh_title(sample), 4 if frontier.measure == "probability" else 8
             mean = _interval(sample.mean, sample.mean_interval, 8)
             risk = _interval(sample.risk, sample.risk_interval, digits)
-            rows.append((f"Point {position}", f"mean {mean}, risk {risk}"))
+            what = "cannot be avoided" if frontier.measure == VIOLATION else "risk"
+            rows.append((f"Point {position}", f"mean {mean}, {what} {risk}"))
+    is_holding = any(p.out_of_sample and p.out_of_sample.unavoidable for p in frontier.points)
+    rows.append(("Note", _HOLDING if is_holding else None))
     return _block(title, rows)
 
 
@@ -109,6 +115,19 @@ def _profile(result: Result) -> list[Row]:
     ]
 
 
+def _chance(result: Result) -> list[Row]:
+    rows: list[Row] = []
+    for constraint in result.chance_constraints[:MOST_VARIABLES]:
+        names, reached = constraint.giving_way, _number(constraint.probability, digits=6) or "-"
+        limit = "" if constraint.alpha is None else f", limit {constraint.alpha:.6g}"
+        more = f" and {len(names) - MOST_SCENARIOS} more" if len(names) > MOST_SCENARIOS else ""
+        rows.append((f"P({constraint.indicator} = 0)", reached + limit))
+        rows.append(("Giving way", ", ".join(names[:MOST_SCENARIOS]) + more or None))
+    if (left := len(result.chance_constraints) - MOST_VARIABLES) > 0:
+        rows.append((f"and {left} more", "in the JSON result"))
+    return [*rows, ("Least alpha", _number(result.least_alpha, digits=9))]
+
+
 def _distribution(result: Result) -> list[Row]:
     if (measures := result.statistics) is None:
         return []
@@ -145,6 +164,11 @@ def _out_of_sample(result: Result) -> str:
     rows.append(
         ("Excess probability", _interval(sample.excess_probability, sample.probability_interval, 4))
     )
+    rows += [
+        (f"{own.indicator} = 0 cannot be avoided", _interval(own.probability, own.interval, 4))
+        for own in sample.unavoidable[:MOST_VARIABLES]
+    ]
+    rows.append(("Note", _HOLDING if sample.unavoidable else None))
     return _block(_fresh_title(sample), rows)
 
 

@@ -1,5 +1,6 @@
 """The measures of risk, and the objectives that are made of them."""
 
+from .chance import Violation
 from .cvar import ConditionalValueAtRisk
 from .expected_excess import ExpectedExcess
 from .measure import Measure
@@ -15,5 +16,6 @@ _ALL: tuple[type[Measure], ...] = (
     ConditionalValueAtRisk,
     ValueAtRisk,
     WorstCase,
+    Violation,
 )
 MEASURES = {measure.name: measure for measure in _ALL}

@@ -27,6 +27,11 @@ class Incumbent:
         for point in known:
             self.offer(point)
 
+    def forget(self, goal: Goal) -> None:
+        """Start on a goal with no plan."""
+        self.efficient, self.best = [], None
+        self.aim(goal)
+
     def offer(self, point: Point) -> None:
         goal = self.goal
         value, mean = goal.value(point.costs), goal.mean(point.costs)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..risk import MEASURES
+from ..risk.chance import ChanceGoal
 from ..risk.goal import Goal, Limit
 from ..risk.measure import Measure
 from ..scenarios.evaluator import Point
@@ -65,7 +66,8 @@ def decode(
         limits = tuple(Limit(_measure(measure), *rest) for measure, *rest in fields["limits"])
         numbers = {name: fields[name] for name in _NUMBERS}
         measure = _measure(fields["measure"])
-        return Goal(measure=measure, limits=limits, probabilities=probabilities, **numbers)
+        goal = Goal(measure=measure, limits=limits, probabilities=probabilities, **numbers)
+        return ChanceGoal.of(goal, fields["indices"], None) if "indices" in fields else goal
 
     points = [Point(*p) for p in zip(*(arrays[f"point_{k}"] for k in Point._fields), strict=True)]
     owned = iter(points)
@@ -111,6 +113,7 @@ def _nodes(
 def _from_goal(goal: Goal) -> dict[str, Any]:
     limits = [[_from_measure(measure), *rest] for measure, *rest in goal.limits]
     numbers = {name: float(getattr(goal, name)) for name in _NUMBERS}
+    numbers |= {"indices": goal.indices} if isinstance(goal, ChanceGoal) else {}
     return numbers | {"measure": _from_measure(goal.measure), "limits": limits}
 
 

@@ -30,6 +30,8 @@ _SINCE_VERSION_2: dict[str, Any] = {
     "level": None,
     "max_risk": None,
     "profile": [],
+    "cc_indicator_var": None,
+    "cc_alpha": None,
 }
 _DAMAGE = (OSError, ValueError, KeyError, IndexError, TypeError, EOFError)
 _LONGEST_PAUSE, _SHORTEST_PAUSE = 60.0, 0.5
@@ -46,6 +48,8 @@ class Checkpoint:
             "level": options.level if options.measure in WITH_LEVEL else None,
             "max_risk": options.max_risk,
             "profile": [list(budget) for budget in options.budgets],
+            "cc_indicator_var": options.cc_indicator_var,
+            "cc_alpha": options.cc_alpha,
             "command": command,
             # Only there can a wrong M have entered the bounds.
             "big_m": options.big_m if options.method == "extensive" else None,
@@ -105,6 +109,7 @@ class Checkpoint:
             "columns": session.columns.rows,
             "tenders": session.problem.first.tenders,
         }
+        named |= {} if session.chance is None else session.chance.evaluator.saved()
         np.savez(content := io.BytesIO(), **named)
         write_whole(content.getvalue(), self._path)
 
@@ -123,6 +128,8 @@ class Checkpoint:
         evaluator.feasibility.add(arrays["feasibility_cuts"])
         if has_same_bundles:
             session.columns.add(arrays["columns"])
+        if session.chance is not None:
+            session.chance.evaluator.restore(arrays)
 
     def _check(self, header: dict[str, Any]) -> None:
         if header["kind"] != _KIND:

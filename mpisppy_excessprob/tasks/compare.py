@@ -17,6 +17,7 @@ from ..risk.preference import Risk
 from ..scenarios.local import LocalScenarios
 from ..scenarios.recourse import Effort
 from ..solvers import Model, Outcome, Request, Style
+from .chance import utmost
 from .points import measures
 from .searching import minimize
 from .session import Session
@@ -94,7 +95,13 @@ def _expected_value(session: Session, risk: Risk) -> Alternative:
     solution = model.solve(Request(rel_gap=session.options.rel_gap))
     if solution.outcome is not Outcome.OPTIMAL or solution.values is None:
         raise _Undefined(f"the average scenario is {solution.outcome.name.lower()}")
-    record = session.candidates.try_point(solution.values[: session.problem.first.size], fully=True)
+    x = solution.values[: session.problem.first.size]
+    if session.chance is not None:
+        plan = utmost(session, session.problem.first.rounded(x)).point
+        if plan.costs.max() == math.inf:
+            raise _Undefined("a scenario has no recourse at the average scenario's solution")
+        return Alternative(**measures(session, risk, plan))
+    record = session.candidates.try_point(x, fully=True)
     if record is None:
         raise _Undefined("the average scenario's solution breaks a first-stage constraint")
     if record.lower.max() == math.inf:

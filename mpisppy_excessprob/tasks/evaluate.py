@@ -10,9 +10,10 @@ from ..base.results import Result, Status
 from ..base.stop import Stopped
 from ..risk.preference import Risk
 from ..risk.statistics import quantile
-from ..scenarios.evaluator import Record
+from ..scenarios.evaluator import Point, Record
 from ..search.tolerances import is_proved
-from .points import given_first_stage, solution_fields, why_infeasible
+from .chance import best_plan, utmost
+from .points import given_first_stage, scenario_values, solution_fields, why_infeasible
 from .session import Session
 from .unmet import broken_limits
 
@@ -32,14 +33,20 @@ def evaluate(session: Session, x: Floats | None = None) -> Result:
     if (reason := why_infeasible(session, x)) is not None:
         return failed("infeasible", reason)
     x = problem.first.rounded(x)
-    record, ending = session.evaluator.record(x), ""
+    record, ending, point = session.evaluator.record(x), "", None
     try:
-        _solve_recourse(session, record)
+        if session.chance is None:
+            _solve_recourse(session, record)
+        else:
+            point = _with_chance(session, x)
     except SolverFailure as failure:
         session.state.fail(ending := str(failure))
     except Stopped:
         ending = "the run was stopped before every scenario was solved"
-    costs, point = record.lower, record.point
+    point = point or record.point
+    costs = (
+        record.lower if session.chance is None or point is None else point.lower[: problem.count]
+    )
     if costs.max() == math.inf:
         names = [problem.names[j] for j in np.flatnonzero(costs == math.inf)]
         listed = ", ".join(names[:10]) + (f" and {len(names) - 10} more" if len(names) > 10 else "")
@@ -47,13 +54,13 @@ def evaluate(session: Session, x: Floats | None = None) -> Result:
     if (unbounded := (costs == -math.inf) & (problem.probabilities > 0)).any():
         return failed("unbounded", f"scenario {problem.names[unbounded.argmax()]} is unbounded")
     status: Status = (session.stop.reason or "interrupted") if ending else "optimal"
-    if point is None:
+    if point is None or point.costs.max() == math.inf:
         if not ending:
             session.state.fail(ending := _NO_RECOURSE_FOUND)
         return failed(session.stop.reason or "interrupted", ending)
     threshold = options.threshold
     if options.threshold_quantile is not None:
-        values, level = session.in_model_units(point.costs), options.threshold_quantile
+        values, level = scenario_values(session, point), options.threshold_quantile
         threshold = quantile(values, problem.probabilities, level, problem.maximize)
     risk = Risk.of(options, threshold)
     solution = solution_fields(session, risk, point)
@@ -63,6 +70,17 @@ def evaluate(session: Session, x: Floats | None = None) -> Result:
         message=session.message(broken or ending),
         **solution,
         **session.facts(),
+    )
+
+
+def _with_chance(session: Session, x: Floats) -> Point:
+    """With no alpha to spend, a scenario gives way only where it must."""
+    options = session.options
+    if options.cc_alpha is None:
+        return utmost(session, x).point
+    is_known = options.threshold_quantile is None
+    return best_plan(
+        session, x, session.goal(Risk.of(options, options.threshold) if is_known else Risk())
     )
 
 

@@ -3,13 +3,14 @@
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Floats
 from ..base.collective import collectively, gather
 from ..base.errors import InputError
+from ..base.objective import VIOLATION
 from ..base.result_json import read_result
 from ..base.results import Frontier, OutOfSample, Result
 from ..base.scenario import Scenario
@@ -20,6 +21,7 @@ from ..report.progress import heartbeat
 from ..report.summary import with_message
 from ..risk.statistics import estimate
 from .building import build, unfinished
+from .chance import with_unavoidable
 from .evaluate import evaluate
 from .session import Session
 
@@ -91,9 +93,13 @@ class FreshSample:
         if judged.scenario_values is None:
             return Judged(obstacle=judged.message)
         values = np.array(list(judged.scenario_values.values()))
-        asked = options.confidence, options.measure, options.level
+        measure = "probability" if options.measure == VIOLATION else options.measure
+        asked = options.confidence, measure, options.level
         is_max = fresh.problem.maximize
-        return Judged(values, estimate(values, threshold, options.tolerance, is_max, *asked))
+        estimates = estimate(values, threshold, options.tolerance, is_max, *asked)
+        if fresh.chance is not None:
+            estimates = fresh.run(lambda: with_unavoidable(fresh, judged, estimates))
+        return Judged(values, estimates)
 
     def _build(self) -> Session:
         main, missing = self._main, self._own[len(self._scenarios) :]
@@ -107,7 +113,8 @@ class FreshSample:
             raise Stopped(text)
         self._require_equal_probabilities()
         scenarios = [replace(scenario, probability=None) for scenario in self._scenarios]
-        options = replace(main.options, max_prob=None, max_risk=None, profile=None, big_m=None)
+        unlimited: dict[str, Any] = dict.fromkeys(("max_prob", "max_risk", "profile", "cc_alpha"))
+        options = replace(main.options, big_m=None, **unlimited)
         fresh = Session(scenarios, main.comm, options, main.stop)
         try:
             self._require_same_model(fresh)

@@ -10,7 +10,8 @@ from ..risk.preference import Risk
 from ..scenarios.evaluator import Point
 from ..search.state import Answer
 from ..search.tolerances import is_proved
-from .points import check_big_m, probability_at, recourse_gap, risk_fields
+from .chance import chance_constraints
+from .points import check_big_m, probability_at, recourse_gap, risk_fields, scenario_values
 from .searching import explain, find_threshold, minimize, searching
 from .session import Session
 from .tradeoff.complete import trace_complete
@@ -196,7 +197,7 @@ def _trace(session: Session, searches: _Searches) -> list[_Pair]:
 
 
 def _why_unfinished(session: Session, log: Log, risk: Risk, answer: Answer) -> str | None:
-    is_limited_out = answer.status == "infeasible" and risk.profile
+    is_limited_out = answer.status == "infeasible" and answer.goal.limits
     unmet = unmet_limit(session, log, risk, answer.goal) if is_limited_out else None
     return explain(session, answer) if unmet is None else unmet.text
 
@@ -225,5 +226,6 @@ def _as_point(
         bound=session.in_model_units(bound) if math.isfinite(bound) else None,
         rel_gap=relative_gap(pair.mean, bound),
         recourse_gap=recourse_gap(session, pair.point),
-        scenario_values=session.by_scenario(session.in_model_units(pair.point.costs)),
+        scenario_values=session.by_scenario(scenario_values(session, pair.point)),
+        chance_constraints=chance_constraints(session, pair.point),
     )

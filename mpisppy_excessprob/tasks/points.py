@@ -17,6 +17,7 @@ from ..risk.preference import Risk
 from ..risk.statistics import describe
 from ..scenarios.evaluator import Point
 from ..solvers.big_m import cuts_off, is_unproved
+from .chance import chance_constraints, costs_only
 from .session import Session
 
 # Files hold rounded numbers, and solvers' own answers are no more exact than this.
@@ -82,7 +83,7 @@ def probability_at(
 
 def solution_fields(session: Session, risk: Risk, point: Point) -> dict[str, Any]:
     problem = session.problem
-    values = session.in_model_units(point.costs)
+    values = scenario_values(session, point)
     check_big_m(session, point)
     statistics = None
     if np.isfinite(values[problem.probabilities > 0]).all():
@@ -106,7 +107,12 @@ def solution_fields(session: Session, risk: Risk, point: Point) -> dict[str, Any
         "scenario_values": session.by_scenario(values),
         "statistics": statistics,
         "recourse_gap": recourse_gap(session, point),
+        "chance_constraints": chance_constraints(session, point),
     }
+
+
+def scenario_values(session: Session, point: Point) -> Floats:
+    return np.asarray(session.in_model_units(costs_only(session, point).costs))
 
 
 def risk_fields(risk: Risk) -> dict[str, Any]:
@@ -118,6 +124,8 @@ def risk_fields(risk: Risk) -> dict[str, Any]:
 
 def finished(session: Session, point: Point) -> Point:
     """The plan as it is reported, which may take a moment past a stop."""
+    if session.chance is not None:
+        return point
     with suppress(SolverFailure), session.stop.overtime(_FINISHING_SECONDS):
         return session.candidates.finished(point)
     return point
@@ -137,7 +145,8 @@ def recourse_gap(session: Session, point: Point) -> float:
 def check_big_m(session: Session, point: Point) -> None:
     """Say so if the user's M cuts off this plan, or if the bound rests on an unproved M."""
     problem, given = session.problem, session.big_m
-    if given is None or any(" cuts off " in note or "derived M" in note for note in session.notes):
+    is_said = any(" cuts off " in note or "derived M" in note for note in session.notes)
+    if given is None or is_said or session.chance is not None:
         return
     flag = f"--excess-big-m {session.options.big_m:g}"
     costs = np.where(problem.probabilities > 0, point.costs, -math.inf)

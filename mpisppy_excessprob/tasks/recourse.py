@@ -16,6 +16,7 @@ from ..inputs.models import source_of
 from ..inputs.source import Source
 from ..inputs.table_source import scenario_name
 from ..inputs.xhat import first_stage_vector
+from .chance import patterns_in, solution_of
 from .session import Session
 
 
@@ -39,6 +40,7 @@ def recourse_at(plan: Any, scenario: Any, model: Any) -> dict[str, float]:
     source, options = vars(plan).get("_origin", (None, Options()))
     if model is not None:
         source = source_of(model)
+        source.indicator = _indicator_of(plan)
     if source is None:
         raise InputError("this result does not hold its model; call recourse(scenario, model)")
     name = scenario_name(scenario)
@@ -51,12 +53,20 @@ def recourse_at(plan: Any, scenario: Any, model: Any) -> dict[str, float]:
     return labelled.named(_solution(plan, replace(labelled.scenario, probability=None), options))
 
 
+def _indicator_of(plan: Any) -> str | None:
+    names = [constraint.indicator for constraint in plan.chance_constraints]
+    if len(names) < 2:
+        return names[0] if names else None
+    return str(names[0].rpartition("[" if names[0].endswith("]") else "(")[0])
+
+
 def _solution(plan: Any, scenario: Scenario, options: Options) -> Floats:
     name = scenario.name
     x = first_stage_vector(plan.first_stage, scenario.first_stage_names, "the result")
     reported, program = plan.scenario_values[name], scenario.program
     with closing(Session([scenario], None, options, Stop())) as session:
-        values = session.local.solution(0, x, session.problem.factor * reported)
+        pattern = patterns_in(session, plan)[0]
+        values = solution_of(session, 0, x, session.problem.factor * reported, pattern)
     if values is None:
         raise InputError(f"scenario {name} has no recourse at this plan; has the model changed?")
     sign = -1.0 if scenario.maximize else 1.0

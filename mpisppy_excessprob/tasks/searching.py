@@ -16,8 +16,9 @@ from ..risk.preference import Risk
 from ..risk.statistics import quantile
 from ..scenarios.local import LocalScenarios
 from ..search.state import Answer
+from .chance import utmost
 from .checkpoint import Checkpoint
-from .points import given_first_stage, why_infeasible
+from .points import given_first_stage, scenario_values, why_infeasible
 from .session import Session
 
 # Of a time limit, the part for the risk-neutral problem that gives the threshold.
@@ -81,7 +82,7 @@ def progress(session: Session, answer: Answer | None = None) -> Progress | None:
     on_risk = goal.measure.factor(session.problem.factor)
     factor = session.problem.factor / goal.divisor if goal.mean_weight else goal.weight * on_risk
     is_known = session.options.threshold is not None or "threshold" in state.decisions
-    has_risk = is_known or goal.measure.is_cost
+    has_risk = is_known or goal.measure.name != "probability"
     return Progress(
         nodes=state.nodes,
         open_nodes=0 if tree is None else len(tree) + len(tree.in_flight),
@@ -105,7 +106,7 @@ def find_threshold(session: Session, log: Log) -> float | Answer | None:
                 break
             if answer.status != "time_limit" or session.stop.is_urgent():
                 return answer
-        values = session.in_model_units(answer.point.costs)
+        values = scenario_values(session, answer.point)
         state.decide("threshold", quantile(values, problem.probabilities, level, problem.maximize))
         state.decide("threshold_is_proved", answer.status == "optimal")
     if not state.decisions["threshold_is_proved"]:
@@ -138,6 +139,10 @@ def _try_given_first_stage(session: Session) -> None:
     x = given_first_stage(session)
     reason = why_infeasible(session, x)
     try:
+        if session.chance is not None and not reason:
+            # No goal is set yet, and the search will choose anew who gives way.
+            session.state.incumbent.offer(utmost(session, session.problem.first.rounded(x)).point)
+            return
         record = None if reason else session.candidates.try_point(x, fully=True)
     except Stopped:
         return
@@ -156,7 +161,9 @@ def _note_what_is_not_used(session: Session) -> None:
     if abs(session.problem.probability_sum - 1) > 1e-6:
         total = session.problem.probability_sum
         session.note(f"The probabilities add up to {total:.8g}, and were scaled to 1.")
-    if options.big_m is not None and options.method != "extensive":
+    if options.big_m is not None and session.chance is not None:
+        session.note("Under a chance constraint each M is derived, so --excess-big-m is not used.")
+    elif options.big_m is not None and options.method != "extensive":
         session.note("The search needs no M, so --excess-big-m is only checked against its answer.")
     elif (
         options.big_m is not None

@@ -8,24 +8,30 @@ from typing import Any, TypeVar
 from threadpoolctl import threadpool_limits
 
 from ..base.arrays import Floats
+from ..base.collective import gather
 from ..base.meter import Meter
 from ..base.options import Options
 from ..base.scenario import Scenario
 from ..base.stop import Stop
+from ..risk.chance import ChanceGoal
 from ..risk.goal import Goal
 from ..risk.preference import Risk
 from ..scenarios.bundles import Bundles
+from ..scenarios.chance.evaluator import ChanceEvaluator
+from ..scenarios.chance.local import ChanceScenarios, Indicators
 from ..scenarios.columns import ColumnPool
 from ..scenarios.evaluator import Evaluator
 from ..scenarios.local import LocalScenarios
 from ..scenarios.problem import assemble
 from ..scenarios.ranks import Ranks
 from ..search.candidates import Candidates
+from ..search.chance_plans import ChancePlans
 from ..search.protocols import Strategy
 from ..search.search import Search
 from ..search.state import SearchState
 from ..solvers import Solver, open_backend
 from ..strategy import STRATEGIES
+from ..strategy.chance import chance
 from ..strategy.supplies import Supplies
 
 Outcome = TypeVar("Outcome")
@@ -49,12 +55,23 @@ class Session:
             self.problem, programs = assemble(scenarios, comm, self._own_solver)
         problem = self.problem
         self.bundles = Bundles(problem.probabilities, options.scenarios_per_bundle)
-        self.local = LocalScenarios(problem, programs, self.bundles, comm, solver)
+        own, self._indicators = (problem, programs, self.bundles, comm, solver), None
+        if any(gather(comm, any(scenario.indicators for scenario in scenarios))):
+            self._indicators = Indicators.of(scenarios, comm)
+        indicators = self._indicators
+        self.local = (
+            LocalScenarios(*own) if indicators is None else ChanceScenarios(*own, indicators)
+        )
         self.ranks = Ranks(self.local, comm)
         self.evaluator = Evaluator(problem, self.ranks, solver.meter)
         self.columns = ColumnPool(self.bundles, problem.first.size)
         self.state = SearchState(problem.first, self.goal(Risk()))
         self.candidates = Candidates(self.evaluator, self.state.incumbent)
+        # Under a chance constraint, this makes the plans in place of `candidates`.
+        self.chance: ChancePlans | None = None
+        if indicators is not None:
+            evaluator = ChanceEvaluator(self.evaluator, indicators)
+            self.chance = ChancePlans(evaluator, self.state.incumbent, self._own_solver)
         self.make_strategy: Callable[[Supplies], Strategy] = STRATEGIES[options.method]
         self.search = Search(self.state, self.candidates, solver, self._strategy, self.note)
         self.search.node_limit, self.search.stall_limit = options.node_limit, options.stall_limit
@@ -66,7 +83,10 @@ class Session:
 
     def goal(self, risk: Risk) -> Goal:
         problem, options = self.problem, self.options
-        return risk.goal(problem.factor, problem.probabilities, options.rel_gap, options.abs_gap)
+        goal = risk.goal(problem.factor, problem.probabilities, options.rel_gap, options.abs_gap)
+        if self._indicators is None:
+            return goal
+        return ChanceGoal.of(goal, len(self._indicators.names), options.cc_alpha)
 
     def run(self, task: Callable[[], Outcome]) -> Outcome:
         """The first rank does the task while the others serve it. All get its outcome."""
@@ -141,4 +161,6 @@ class Session:
         )
 
     def _strategy(self) -> Strategy:
+        if self.chance is not None:
+            return chance(self.supplies(), self.chance, self.options.method == "extensive")
         return self.make_strategy(self.supplies())

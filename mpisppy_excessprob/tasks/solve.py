@@ -7,6 +7,7 @@ from ..base.results import Result, relative_gap
 from ..report.log import Log
 from ..risk.preference import Risk
 from ..search.state import Answer
+from .chance import chance_constraints
 from .compare import Others
 from .points import finished, risk_fields, solution_fields
 from .searching import explain, find_threshold, minimize, searching
@@ -96,6 +97,8 @@ def _limit_not_met(session: Session, risk: Risk, unmet: Unmet) -> Result:
     return Result(
         status="infeasible",
         least_risk=unmet.least_risk,
+        least_alpha=unmet.least_alpha,
+        chance_constraints=chance_constraints(session, None),
         least_probability=unmet.least_risk if risk.measure == "probability" else None,
         message=session.message(unmet.text),
         **risk_fields(risk),

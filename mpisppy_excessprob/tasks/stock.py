@@ -20,6 +20,7 @@ from ..search.protocols import Relaxation
 from ..search.state import Answer
 from ..search.tolerances import allowed_gap, is_proved
 from ..strategy.finishing import Finishing
+from .chance import patterns_in, solution_of
 from .points import FILE_TOLERANCE, given_first_stage
 from .session import Session
 from .solve import as_result
@@ -62,10 +63,11 @@ def own_solutions(session: Session, result: Result) -> Iterator[tuple[str, Float
     assert result.first_stage is not None and result.scenario_values is not None
     x, problem = np.array(list(result.first_stage.values())), session.problem
     rank = 0 if session.comm is None else session.comm.rank
+    patterns = patterns_in(session, result)
     for j in np.flatnonzero(problem.owners == rank).tolist():
         with session.stop.overtime():
             cost = problem.factor * result.scenario_values[problem.names[j]]
-            values = session.local.solution(j, x, cost)
+            values = solution_of(session, j, x, cost, patterns[j])
         if values is None:
             raise RuntimeError(f"scenario {problem.names[j]} lost its recourse")
         yield problem.names[j], values

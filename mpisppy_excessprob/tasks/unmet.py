@@ -1,5 +1,6 @@
 """Naming a limit that cannot be met, and how near to it a plan can come."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ from ..base.arrays import Floats
 from ..base.options import Options
 from ..report.labels import event_label, measure_label
 from ..report.log import Log
+from ..risk.chance import Violation
 from ..risk.goal import Goal, Limit
 from ..risk.preference import Risk
 from .searching import minimize
@@ -17,6 +19,7 @@ class Unmet(NamedTuple):
     text: str
     # The best value of the measure, where its own limit is to blame and that value is proved.
     least_risk: float | None = None
+    least_alpha: float | None = None
 
 
 def unmet_limit(session: Session, log: Log, risk: Risk, goal: Goal) -> Unmet | None:
@@ -48,10 +51,20 @@ def unmet_limit(session: Session, log: Log, risk: Risk, goal: Goal) -> Unmet | N
             found = alone.risk(safest.point.costs) / limit.measure.factor(session.problem.factor)
             least = found if safest.status == "optimal" else None
             best = "greatest" if _is_mirrored(session, limit) else "least"
+            if limit.measure == Violation():
+                return _unreachable_alpha(text, found, is_proved=least is not None and not others)
             text += f"; the {best} {'found' if least is None else 'possible'} is {found:.10g}"
         return Unmet(text, None if limit.is_budget else least)
     wishes = " and ".join(_wish(session, risk, limit) for limit in limits)
     return Unmet(f"no first stage has {wishes}")
+
+
+def _unreachable_alpha(text: str, found: float, is_proved: bool) -> Unmet:
+    """The figure is rounded up, so that it can be given as it is printed."""
+    least = f"{math.ceil(found * 1e9 - 0.01) / 1e9:.9g}"
+    if is_proved:
+        return Unmet(f"{text}; the least --cc-alpha that can be met is {least}", least_alpha=found)
+    return Unmet(f"{text}; the least --cc-alpha that was found to be met is {least}")
 
 
 def broken_limits(session: Session, risk: Risk, costs: Floats) -> str | None:
@@ -66,6 +79,8 @@ def broken_limits(session: Session, risk: Risk, costs: Floats) -> str | None:
 
 def _wish(session: Session, risk: Risk, limit: Limit) -> str:
     measure, problem = limit.measure, session.problem
+    if measure == Violation():
+        return f"P({session.options.cc_indicator_var} = 0) <= {limit.most:g}"
     if limit.is_budget:
         threshold = session.in_model_units(measure.threshold)  # type: ignore[attr-defined]
         return f"{event_label(threshold, problem.maximize)} <= {limit.most:g}"

@@ -45,10 +45,6 @@ class StockEfDriver(StockDriver):
         self.refuse(flags.host_flag_names() - _HONOURED, "mpi-sppy's ExtensiveForm ignores this")
         if MPI.COMM_WORLD.size > 1:
             raise InputError("mpi-sppy's ExtensiveForm runs on one rank; leave out mpiexec")
-        if cfg.cc_indicator_var is None:
-            self.refuse({"cc_alpha"}, "this needs --cc-indicator-var")
-        elif not 0 <= cfg.cc_alpha < 1:
-            raise InputError(f"--cc-alpha must be at least 0 and below 1, not {cfg.cc_alpha:g}")
         self.note_unused_rho()
         cfg.EF_solver_name = self.options.solver_name
         self._is_coupled = False

@@ -33,6 +33,7 @@ class StockHubDriver(StockDriver):
             limits = {"excess_max_prob", "excess_max_risk", "excess_profile"} & self.given
             reason = f"{coupling} couples the scenarios; use our hub or --EF"
             self.refuse(limits or {"excess_measure"}, reason)
+        self.refuse(flags.FOR_CHANCE, "this needs our hub or --EF; leave out --excess-stock-hub")
         for_ef = (flags.HONOURED_FOR_EF | EF_FLAGS) - {"solver_log_dir"}
         self.refuse(for_ef - (mmw.SOLVER_FLAGS if self.wants_mmw else set()), "this needs --EF")
         if (size := cfg.scenarios_per_bundle) and (size < 2 or len(self.source.names) % size):

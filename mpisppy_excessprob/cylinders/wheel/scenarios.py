@@ -69,6 +69,7 @@ class CompiledScenarios(OwnSplit, SPBase):
                 "it can use at most one for each"
             )
         self.job, source = job, job.source
+        source.indicator = job.options.cc_indicator_var
         self.own_names = own_share(all_scenario_names, comm)
         # Ours come first: these checks name the cause where mpi-sppy's would fail an assertion.
         self.session = Session(self._build(), comm, job.options, job.stop)

@@ -1,0 +1,183 @@
+"""A node's bound from the master as a MIP, which is solved again until its solution is a plan."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.arrays import Floats
+from ...base.errors import SolverFailure
+from ...base.noise import noise
+from ...master.start import interior_point
+from ...risk.chance import outcomes_of
+from ...risk.form import BEYOND, WITHIN, Form
+from ...search.chance_plans import ChancePlans
+from ...search.node import Node
+from ...search.protocols import Relaxation
+from ...search.state import SearchState
+from ...search.tolerances import allowed_gap
+from ...solvers import Model, Outcome, Progress, Request, Solution, Solver, Style
+from .master import NAME, ChanceMaster
+from .narrowing import narrow
+
+_TRIAL_RADII = 10.0 * 4.0 ** np.arange(12)
+
+
+class ChanceTuning(NamedTuple):
+    # The master's MIP ends at a solution after this much work, which grows with each solve.
+    first_work: float
+    growth: float
+    # Narrowing goes on while it takes this part of the box, and is for so many variables at most.
+    worthwhile: float
+    most_narrowed: int
+    # Rounds of cuts for one choice of who gives way.
+    descents: int
+    # With integer recourse, whose costs the cuts cannot reach, the master's MIPs at most.
+    most_solves: int
+
+
+class ChanceBound:
+    def __init__(
+        self,
+        state: SearchState,
+        plans: ChancePlans,
+        solver: Solver,
+        tuning: ChanceTuning,
+        interlude: Callable[[], None],
+    ) -> None:
+        self._state, self._incumbent, self._plans = state, state.incumbent, plans
+        self._evaluator, self._goal, self._solver = plans.evaluator, plans.goal, solver
+        self._first, self._tuning, self._interlude = (
+            plans.evaluator.problem.first,
+            tuning,
+            interlude,
+        )
+
+    def bound(self, node: Node, known: Relaxation) -> None:
+        try:
+            if node.depth == 0 and self._start(node):
+                self._raise(node)
+        except SolverFailure as failure:
+            # The extensive form can do without the master.
+            if failure.subject != NAME:
+                raise
+
+    def _start(self, node: Node) -> bool:
+        """Cut until the master is bounded, and start from the plans of other goals."""
+        evaluator, first = self._evaluator, self._first
+        if len(evaluator.anchors) == 0:
+            if (x := interior_point(evaluator.free, self._solver)) is None:
+                return False
+            evaluator.cut_at(x)
+        evaluator.bound_every_cost(centre := evaluator.anchors[-1])
+        if self._incumbent.best is not None:
+            self._plans.try_point(self._incumbent.best.x)
+        for radius in _TRIAL_RADII:
+            if self._master(node).solve_lp(0.0).outcome is not Outcome.UNBOUNDED:
+                return True
+            trial = replace(node, lower=node.lower.copy(), upper=node.upper.copy())
+            trial.lower[: first.size] = np.maximum(node.lower[: first.size], centre - radius)
+            trial.upper[: first.size] = np.minimum(node.upper[: first.size], centre + radius)
+            if (values := self._master(trial).solve_lp(0.0).values) is not None:
+                evaluator.cut_at(values[: first.size])
+        return False
+
+    def _raise(self, node: Node) -> None:
+        incumbent, tuning, narrowed_at, solves = self._incumbent, self._tuning, math.inf, 0
+        while not (self._evaluator.has_integer_recourse and solves >= tuning.most_solves):
+            if incumbent.value < narrowed_at:
+                narrowed_at = incumbent.value
+                self._narrow(node)
+            if (master := self._relaxed(node)) is None:
+                return
+            solution = self._solve(node, master, tuning.first_work * tuning.growth**solves)
+            solves += 1
+            if incumbent.closes(node) or solution.values is None:
+                return
+            if solution.outcome is Outcome.UNBOUNDED:
+                return
+            x = self._first.rounded(solution.values[: self._first.size])
+            sides, was_known = master.model.sides(solution.values), self._evaluator.has_cut_at(x)
+            self._plans.try_point(x)
+            is_right = was_known or self._is_reached(x, sides, solution.objective)
+            if not incumbent.closes(node):
+                self._descend(x, sides)
+            if incumbent.closes(node) or (is_right and solution.outcome is Outcome.OPTIMAL):
+                return
+
+    def _relaxed(self, node: Node) -> ChanceMaster | None:
+        """The master with its LP solved, unless that closes the node."""
+        self._interlude()
+        master = self._master(node)
+        solution = master.solve_lp(self._accuracy(node.bound))
+        node.raise_bound(min(solution.bound, self._incumbent.value))
+        return None if self._incumbent.closes(node) else master
+
+    def _narrow(self, node: Node) -> None:
+        integer, tuning = self._first.program.integer, self._tuning
+        while (master := self._relaxed(node)) is not None:
+            widths = (node.upper - node.lower)[: self._first.size]
+            is_few = np.count_nonzero(widths) <= tuning.most_narrowed
+            chosen = widths > 0 if is_few else widths == np.inf
+            if not chosen.any():
+                return
+            self._state.note_narrowing()
+            asked = self._incumbent.ceiling, self._incumbent.gap(node) / 100, chosen, integer
+            if narrow(node, master, *asked) < tuning.worthwhile:
+                return
+
+    def _solve(self, node: Node, master: ChanceMaster, work: float) -> Solution:
+        goal, incumbent = self._goal, self._incumbent
+
+        def watch(progress: Progress) -> bool:
+            node.raise_bound(min(progress.bound, incumbent.cutoff))
+            return progress.objective < incumbent.cutoff and progress.work >= work
+
+        gaps = min(goal.rel_gap, 0.5) / 2, max(goal.abs_gap / 2, 0.9 * goal.step)
+        model = Model(self._solver, master.mip(), NAME, "master", Style.REPEATED)
+        solution = model.solve(Request(*gaps, cutoff=incumbent.cutoff, watch=watch))
+        node.raise_bound(min(solution.bound, incumbent.value))
+        self._evaluator.meter.check()
+        return solution
+
+    def _descend(self, x: Floats, sides: np.ndarray) -> None:
+        """Cutting planes on the LP that is left with the integers of x and these sides."""
+        if self._first.is_discrete:
+            return
+        node, incumbent = Node(*self._first.box_at(x), sides), self._incumbent
+        for aim in self._goal.on_costs.form.aims():
+            for _ in range(self._tuning.descents):
+                self._interlude()
+                solution = self._master(node, aim).solve_lp(self._accuracy(incumbent.value))
+                if solution.outcome is not Outcome.OPTIMAL or solution.bound >= incumbent.cutoff:
+                    break
+                assert solution.values is not None
+                x = self._first.rounded(solution.values[: self._first.size])
+                is_last = self._evaluator.has_cut_at(x) or self._is_reached(
+                    x, sides, solution.bound
+                )
+                if is_last or not self._evaluator.has_integer_recourse:
+                    self._plans.try_point(x)
+                if is_last:
+                    break
+            # A bolder aim gains no more than the margins, unless this one left no solution.
+            if solution.outcome is not Outcome.INFEASIBLE and self._goal.rel_gap > 1e-5:
+                return
+
+    def _is_reached(self, x: Floats, sides: np.ndarray, claimed: float) -> bool:
+        """Whether the scenarios' LPs bear out what the master claims of x."""
+        gives_way, indices = sides[-self._goal.indices :] == BEYOND, self._goal.indices
+        places = 2 ** np.arange(indices)[::-1] @ (sides[-indices:] == WITHIN)
+        costs = self._evaluator.cut_at(x)[0][places, np.arange(len(places))]
+        return self._goal.bound(outcomes_of(costs, gives_way)) <= claimed + self._accuracy(claimed)
+
+    def _master(self, node: Node, aim: Form | None = None) -> ChanceMaster:
+        goal, allowance = self._goal, self._goal.allowance
+        if aim is None and goal.violation_weight and not goal.mean_weight:
+            allowance = min(allowance, self._incumbent.ceiling / goal.violation_weight)
+        return ChanceMaster(self._evaluator, goal, node, allowance, self._solver, aim)
+
+    def _accuracy(self, value: float) -> float:
+        return allowed_gap(self._goal, value) / 5 if math.isfinite(value) else noise(0.0)

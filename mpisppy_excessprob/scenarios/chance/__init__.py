@@ -1,0 +1,1 @@
+"""Scenarios under a chance constraint, solved with the user's indicator fixed."""

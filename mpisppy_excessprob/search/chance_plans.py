@@ -1,0 +1,56 @@
+"""Step 4 under a chance constraint: a first stage becomes a plan by a choice of who gives way."""
+
+import numpy as np
+
+from ..base.arrays import Bools, Floats
+from ..risk.chance import ChanceGoal, outcomes_of
+from ..scenarios.chance.choice import choose
+from ..scenarios.chance.evaluator import ChanceEvaluator
+from ..scenarios.chance.fixing import GIVES_WAY, HOLDS, Pattern
+from ..scenarios.evaluator import Point
+from ..solvers import Solver
+from .incumbent import Incumbent
+
+
+def patterns_of(gives_way: Bools) -> dict[int, Pattern]:
+    return dict(enumerate(map(tuple, np.where(gives_way, GIVES_WAY, HOLDS).T.tolist())))
+
+
+class ChancePlans:
+    def __init__(self, evaluator: ChanceEvaluator, incumbent: Incumbent, solver: Solver) -> None:
+        self.evaluator, self.incumbent, self._solver = evaluator, incumbent, solver
+        self._first = evaluator.problem.first
+
+    @property
+    def goal(self) -> ChanceGoal:
+        assert isinstance(self.incumbent.goal, ChanceGoal)
+        return self.incumbent.goal
+
+    def try_point(self, x: Floats, gives_way: Bools | None = None) -> Point | None:
+        """The best plan at x. With too many patterns to try, the one in which these give way."""
+        x = self._first.rounded(x)
+        if not self._first.admits(x):
+            return None
+        if self.evaluator.patterns:
+            point = self.best_at(x, self.goal)
+        else:
+            point = None if gives_way is None else self._plan(x, gives_way)
+        if point is not None:
+            self.incumbent.offer(point)
+        return point
+
+    def best_at(self, x: Floats, goal: ChanceGoal) -> Point | None:
+        lower, upper = self.evaluator.costs_at(x)
+        gives_way = np.equal(self.evaluator.patterns, GIVES_WAY)
+        if (chosen := choose(upper, gives_way, goal, self._solver)) is None:
+            return None
+        taken = chosen, np.arange(len(chosen))
+        return as_point(x, lower[taken], upper[taken], gives_way[chosen].T)
+
+    def _plan(self, x: Floats, gives_way: Bools) -> Point | None:
+        lower, upper = self.evaluator.costs_under(x, patterns_of(gives_way))
+        return as_point(x, lower, upper, gives_way) if upper.max() < np.inf else None
+
+
+def as_point(x: Floats, lower: Floats, upper: Floats, gives_way: Bools) -> Point:
+    return Point(x, outcomes_of(upper, gives_way), outcomes_of(lower, gives_way))

@@ -1,0 +1,125 @@
+"""A given first stage under a chance constraint, and what a result says of who gives way."""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..base.arrays import Bools, Floats
+from ..base.objective import VIOLATION
+from ..base.results import ChanceConstraint, FrontierPoint, OutOfSample, Result, Unavoidable
+from ..risk import intervals
+from ..risk.chance import ChanceGoal
+from ..scenarios.chance.fixing import GIVES_WAY, HOLDS, Pattern
+from ..scenarios.chance.local import ChanceScenarios
+from ..scenarios.evaluator import Point
+from ..search.chance_plans import as_point
+from ..search.node import Node
+from .session import Session
+
+
+class Utmost(NamedTuple):
+    """The plan that holds wherever it can, in which a scenario with no recourse costs infinity."""
+
+    point: Point
+    # By index and scenario.
+    is_unavoidable: Bools
+
+
+def utmost(session: Session, x: Floats) -> Utmost:
+    solved, patterns, unavoidable = zip(
+        *session.ranks.each(ChanceScenarios.utmost, None, x), strict=True
+    )
+    lower, upper = np.array([own[:2] for own in solved]).T
+    return Utmost(
+        as_point(x, lower, upper, np.equal(patterns, GIVES_WAY).T), np.array(unavoidable).T
+    )
+
+
+def best_plan(session: Session, x: Floats, goal: Any) -> Point:
+    """The best choice of who gives way. Where none meets the limits, the nearest to doing so."""
+    assert isinstance(goal, ChanceGoal)
+    for wanted in dict.fromkeys([goal, goal.only_chance()]):
+        if (point := _chosen(session, x, wanted)) is not None:
+            return point
+    return utmost(session, x).point
+
+
+def _chosen(session: Session, x: Floats, goal: ChanceGoal) -> Point | None:
+    plans, state = session.chance, session.state
+    assert plans is not None
+    if plans.evaluator.patterns:
+        return plans.best_at(x, goal)
+    # With too many patterns to try, the extensive form chooses.
+    known, position = [*state.incumbent.efficient], session.problem.first.along(x)
+    state.incumbent.forget(goal)
+    lower, upper = (np.r_[position[: len(x)], side[len(x) :]] for side in session.problem.first.box)
+    state.begin_at(goal, Node(lower, upper, goal.form.no_sides()), keeps_leaves=False)
+    session.search.explore(lambda: True)
+    point, state.tree = state.incumbent.best, None
+    for plan in known:
+        state.incumbent.offer(plan)
+    if point is None:
+        session.stop.check()
+    return point
+
+
+def costs_only(session: Session, point: Point) -> Point:
+    count = session.problem.count
+    return Point(point.x, point.costs[:count], point.lower[:count])
+
+
+def chance_constraints(session: Session, point: Point | None) -> list[ChanceConstraint]:
+    if session.chance is None:
+        return []
+    problem, names = session.problem, session.chance.evaluator.indicators.names
+    alpha = session.options.cc_alpha
+    if point is None:
+        return [ChanceConstraint(indicator=name, alpha=alpha) for name in names]
+    return [
+        ChanceConstraint(
+            indicator=name,
+            alpha=alpha,
+            probability=min(1.0, round(math.fsum(problem.probabilities[own]), 14)),
+            giving_way=[problem.names[j] for j in np.flatnonzero(own)],
+        )
+        for name, own in zip(names, session.chance.goal.split(point.costs)[1], strict=True)
+    ]
+
+
+def patterns_in(session: Session, plan: Result | FrontierPoint) -> list[Pattern]:
+    """For each of the session's scenarios."""
+    by_name = {own.indicator: set(own.giving_way) for own in plan.chance_constraints}
+    names = () if session.chance is None else session.chance.evaluator.indicators.names
+    giving_way, scenarios = [by_name[name] for name in names], session.problem.names
+    return [tuple(GIVES_WAY if name in own else HOLDS for own in giving_way) for name in scenarios]
+
+
+def solution_of(
+    session: Session, j: int, x: Floats, cost: float, pattern: Pattern
+) -> Floats | None:
+    """On the scenario's own rank: all of its variables, with the indicators as in the plan."""
+    if isinstance(session.local, ChanceScenarios):
+        return session.local.solution_under(j, x, cost, pattern)
+    return session.local.solution(j, x, cost)
+
+
+def with_unavoidable(fresh: Session, judged: Result, sample: OutOfSample) -> OutOfSample:
+    """`judged` holds wherever it can. With several indices, one may give way for another's sake."""
+    constraints, estimates = judged.chance_constraints, []
+    counts = [len(constraint.giving_way) for constraint in constraints]
+    if len(constraints) > 1 and judged.first_stage is not None:
+        x = np.array(list(judged.first_stage.values()))
+        with fresh.stop.overtime():
+            counts = utmost(fresh, x).is_unavoidable.sum(axis=1).tolist()
+    for constraint, count in zip(constraints, counts, strict=True):
+        found = intervals.of_probability(count, sample.scenarios, (1 - sample.confidence) / 2)
+        estimates.append(
+            Unavoidable(indicator=constraint.indicator, probability=found.value, interval=found[1:])
+        )
+    sample = replace(sample, unavoidable=estimates)
+    if judged.measure != VIOLATION:
+        return sample
+    worst = max(estimates, key=lambda estimate: estimate.probability)
+    return replace(sample, risk=worst.probability, risk_interval=worst.interval)
