@@ -9,8 +9,8 @@ from types import TracebackType
 from typing import Any, NoReturn
 
 from ..base.errors import InputError, SolverFailure
+from ..base.host import is_flag_error
 from ..base.threads import any_left_behind
-from .host import is_flag_error
 
 BAD_INPUT, NO_SOLUTION, FAILURE = 2, 3, 1
 _PATIENCE_SECONDS = 30.0

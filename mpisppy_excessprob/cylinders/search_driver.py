@@ -8,6 +8,7 @@ from mpisppy.spin_the_wheel import WheelSpinner
 from mpisppy.utils import cfg_vanilla
 
 from ..base.errors import InputError
+from ..base.host import SPOKE_MODULES, import_quietly
 from ..base.memory import require_memory
 from ..inputs.smps_source import SmpsSource
 from ..solvers import open_backend
@@ -15,7 +16,6 @@ from ..tasks.job import WRITING
 from . import flags, mmw, solution_files
 from .driver import Driver
 from .ef_hooks import options_after_callback
-from .host import SPOKE_MODULES, import_quietly
 from .ranks import divide_ranks
 from .solution_files import EF_WRITERS, WHEEL_WRITERS, write_solution_files, writers_of
 from .stock.stoppable import make_stoppable

@@ -11,6 +11,7 @@ from mpisppy import MPI
 from mpisppy.generic.parsing import name_lists
 
 from ..base.errors import InputError
+from ..base.host import is_set_up_for_admm
 from ..base.memory import PYOMO_SCENARIO_BYTES, SCENARIO_BYTES, require_memory
 from ..inputs.folder_source import FolderSource
 from ..inputs.known_parts import VARIABLE_PROBABILITIES
@@ -73,7 +74,7 @@ def _open_module(cfg: Any, module: Any) -> tuple[Any, Source]:
     keywords = module.kw_creator(cfg)
     # The module may have set the counts itself.
     _check_counts(cfg)
-    if getattr(cfg, "_admm_variable_probability", None) is not None:
+    if is_set_up_for_admm(cfg):
         raise InputError(VARIABLE_PROBABILITIES)
     unbundled = cfg()
     unbundled.scenarios_per_bundle = None

@@ -5,6 +5,7 @@ import math
 from typing import Any
 
 from ..base.errors import InputError
+from ..base.host import bundled_names
 from ..base.text import read_text
 from .scenario_files.folder import host_name
 from .smps_source import SmpsSource
@@ -23,7 +24,7 @@ class FolderSource(SmpsSource):
 
     def rho_setter(self, model: Any) -> list[tuple[int, float]]:
         """PH's penalties from the files {scenario}_rho.csv. A bundle takes its first scenario's."""
-        name = getattr(model, "_ef_scenario_names", [model.name])[0]
+        name = (bundled_names(model) or [model.name])[0]
         path = self.problem.folder / f"{name}_rho.csv"
         if not path.exists():
             return []

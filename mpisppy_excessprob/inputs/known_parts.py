@@ -5,6 +5,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from ..base import host
 from ..base.errors import InputError
 from .suffixes import check_suffixes
 
@@ -28,7 +29,7 @@ _DESCRIPTIONS = {
     "DerivativeVar": f"the derivative {{}}; {_DISCRETISE}",
     "Integral": f"the integral {{}}; {_DISCRETISE}",
 }
-_KNOWN_ATTRIBUTES = {"_mpisppy_node_list", "_mpisppy_probability", "_mpisppy_data"}
+_KNOWN_ATTRIBUTES = {"_mpisppy_node_list", "_mpisppy_probability", host.SCENARIO_DATA}
 _OLD_ATTRIBUTES = {"PySP_prob": "_mpisppy_probability", "_PySPnode_list": "_mpisppy_node_list"}
 _AGNOSTIC = (
     "it is one of mpi-sppy's agnostic models, whose rows stay in the guest language. Use the "
@@ -41,7 +42,7 @@ VARIABLE_PROBABILITIES = (
 
 
 def refuse_unknown_parts(model: Any) -> None:
-    if isinstance(model, dict) and "nonants" in model:
+    if host.is_agnostic(model):
         raise InputError(_AGNOSTIC)
     if not hasattr(model, "component_data_objects"):
         raise InputError(f"the scenario creator returned {type(model).__name__}, not a Pyomo model")
@@ -68,11 +69,9 @@ def refuse_foreign_variables(model: Any, variables: Sequence[Any]) -> None:
 
 
 def _check_attributes(model: Any) -> None:
-    if hasattr(model, "_agnostic_dict"):
-        raise InputError(_AGNOSTIC)
-    if len(getattr(model, "_ef_scenario_names", ())) > 1:
+    if len(host.bundled_names(model)) > 1:
         raise InputError("it is a bundle, which hides its scenarios' costs; give those scenarios")
-    if getattr(getattr(model, "_mpisppy_data", None), "has_variable_probability", False):
+    if host.has_variable_probabilities(model):
         raise InputError(VARIABLE_PROBABILITIES)
     for name, value in vars(model).items():
         if name in _OLD_ATTRIBUTES:

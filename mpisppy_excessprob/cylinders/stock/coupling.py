@@ -9,9 +9,9 @@ import pyomo.environ as pyo
 from pyomo.common.collections import ComponentSet
 from pyomo.repn import generate_standard_repn
 
+from ...base import host
 from ...base.errors import InputError
 from ...inputs.indicator import Indicated, indicated, switched_off
-from .. import host
 
 LIMIT_ROW = "excess_limit"
 _ROW_TYPES = (pyo.Constraint, pyo.SOSConstraint)

@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 
 from mpisppy import MPI
 
+from ...base import host
 from ...base.errors import InputError
 from ...base.results import Result
 from ...base.scenario import Scenario
@@ -19,7 +20,6 @@ from ...tasks.job import WRITING
 from ...tasks.session import Session
 from ...tasks.solve import solve
 from ...tasks.stock import m_from_objective
-from .. import host
 from ..driver import Driver
 from ..flags import host_flag_names
 from ..solution_files import write_solution_files, writers_of

@@ -9,6 +9,7 @@ from mpisppy.opt.ef import ExtensiveForm
 from mpisppy.utils import sputils
 
 from ...base.errors import InputError
+from ...base.host import scenarios_in
 from ...base.keywords import naming_keywords
 from ...base.objective import WITH_THRESHOLD
 from ...base.options import Options
@@ -19,7 +20,6 @@ from ...report.labels import risk_label
 from ...risk import MEASURES
 from ...risk.preference import Risk
 from ..failure import end_job_on_errors
-from ..host import scenarios_in
 from .coupling import is_coupled, marks_of, original_models
 from .result import opt_result, wheel_result
 

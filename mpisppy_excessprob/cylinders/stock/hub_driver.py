@@ -10,12 +10,12 @@ from mpisppy import MPI, haveMPI
 from mpisppy.spin_the_wheel import WheelSpinner
 
 from ...base.errors import InputError
+from ...base.host import SPOKE_MODULES, import_quietly
 from ...report.progress import heartbeat
 from ...risk import MEASURES
 from ...solvers import family
 from ...tasks.stock import obstacle
 from .. import flags, mmw
-from ..host import SPOKE_MODULES, import_quietly
 from ..ranks import divide_ranks
 from ..solution_files import WHEEL_WRITERS
 from .driver import ALGORITHM, EF_FLAGS, StockDriver

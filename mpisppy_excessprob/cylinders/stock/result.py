@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from mpisppy.opt.ef import ExtensiveForm
 
+from ...base import host
 from ...base.arrays import Floats
 from ...base.collective import gather
 from ...base.errors import InputError
@@ -22,7 +23,6 @@ from ...inputs.indicator import Indicated
 from ...report.summary import with_message
 from ...tasks.session import Session
 from ...tasks.stock import Claim, judge, own_solutions
-from .. import host
 from .coupling import has_our_objective, is_coupled, marks_of, refuse_added_rows
 from .trust import with_m_checked, without_bound
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
+from ...base import host
 from ...base.stop import Stop, Stopped
-from .. import host
 from .coupling import refuse_added_rows
 from .watch import interrupting, with_time_limit
 

@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from ...base import host
 from ...base.stop import SIGNALS, Stop
 from ...solvers.dialects import dialect_of
-from .. import host
 
 _LOOK_SECONDS = 0.1
 

@@ -8,9 +8,9 @@ from mpisppy.cylinders.spwindow import Field
 from mpisppy.utils.rank_apportionment import cylinder_bases
 
 from ...base.errors import InputError
+from ...base.host import import_quietly
 from ...base.results import Frontier, Result
 from ...tasks.job import run_job
-from ..host import import_quietly
 from .dispatch import Dispatcher, Receiver
 from .xhat_feed import XhatFeed
 

@@ -7,8 +7,8 @@ from typing import Any
 from mpisppy import MPI
 from mpisppy.spin_the_wheel import WheelSpinner
 
+from ...base.host import WithoutSpokes
 from ...tasks.job import run_job
-from ..host import WithoutSpokes
 from .scenarios import CompiledScenarios, Job
 
 

@@ -11,6 +11,7 @@ from mpisppy import MPI
 from mpisppy.spbase import SPBase
 
 from ...base.errors import InputError
+from ...base.host import OwnSplit
 from ...base.options import Command, Options
 from ...base.results import Frontier, Result
 from ...base.scenario import Scenario
@@ -22,7 +23,6 @@ from ...tasks.job import WRITING
 from ...tasks.session import Session
 from ...tasks.stock import own_solutions
 from ..failure import end_job_on_errors
-from ..host import OwnSplit
 
 
 @contextmanager

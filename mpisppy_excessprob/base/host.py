@@ -18,6 +18,8 @@ SPOKE_MODULES = {
 }
 # The rows by which an extensive form ties the scenarios' first stages.
 TYING_ROWS = ("_C_EF_", "_C_EF_suppl")
+# Where mpi-sppy keeps its own notes on a scenario.
+SCENARIO_DATA = "_mpisppy_data"
 
 
 def import_quietly(name: str) -> ModuleType:
@@ -36,8 +38,26 @@ def is_flag_error(error: BaseException) -> bool:
 
 def scenarios_in(model: Any) -> list[Any]:
     """The scenarios in a bundle or an extensive form; otherwise the model itself."""
-    names = getattr(model, "_ef_scenario_names", None)
-    return [model.component(name) or model for name in names] if names else [model]
+    return [model.component(name) or model for name in bundled_names(model)] or [model]
+
+
+def bundled_names(model: Any) -> list[str]:
+    """Empty unless the model is a bundle or an extensive form."""
+    return list(getattr(model, "_ef_scenario_names", ()))
+
+
+def is_agnostic(model: Any) -> bool:
+    """Whether this is a guest language's model, or the empty shell that stands for one."""
+    return hasattr(model, "_agnostic_dict") or (isinstance(model, dict) and "nonants" in model)
+
+
+def has_variable_probabilities(scenario: Any) -> bool:
+    data = getattr(scenario, SCENARIO_DATA, None)
+    return bool(getattr(data, "has_variable_probability", False))
+
+
+def is_set_up_for_admm(cfg: Any) -> bool:
+    return getattr(cfg, "_admm_variable_probability", None) is not None
 
 
 def algorithm_block(scenario: Any) -> Any:
