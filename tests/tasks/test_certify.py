@@ -31,9 +31,9 @@ def test_coverage(runs, tmp_path):
         if result.certificate.certified:
             passed += 1
             false += true_probability(result.first_stage["X"], THRESHOLD) > LIMIT
-            tightened += result.max_prob < LIMIT
+            tightened += result.certificate.plans_tried > 1
             assert result.out_of_sample.probability_interval[1] <= LIMIT
-    print(runs, passed, false, tightened, plainly_broken)
+    print(f"{runs=} {passed=} {false=} {tightened=} {plainly_broken=}")
     assert plainly_broken > 0.4 * runs
     assert passed > 0.5 * runs and tightened > 0.25 * runs
     assert false <= (1 - confidence) * runs
@@ -81,6 +81,19 @@ def test_the_result_is_the_optimum_under_the_limit_that_it_reports():
     assert result.comparison.mean_given_up == pytest.approx(again.comparison.mean_given_up, 1e-3)
     resumed = certified(model, uniform(300, 5), checkpoint="state")
     assert resumed.objective == pytest.approx(result.objective, rel=1e-4)
+
+
+@pytest.mark.parametrize(("sign", "method"), [(1, "auto"), (-1, "extensive")])
+def test_a_margin_serves_where_the_sample_has_no_miss(sign, method):
+    """The order of 5.5 has none, and a true probability of 27%."""
+    model = table([{"demand": d} for d in (1, 2, 3, 4, 5, 5.5, 7, 7.3)], sign)
+    keywords = {"threshold": sign * THRESHOLD, "max_prob": 0.24, "method": method}
+    plain = solve(model, **keywords)
+    assert plain.excess_probability == 0
+    assert true_probability(plain.first_stage["order"], THRESHOLD) > 0.24
+    result = certified(model, [{"demand": (k + 0.5) / 30} for k in range(300)], **keywords)
+    assert result.certificate.certified and "To leave a margin" in result.message
+    assert true_probability(result.first_stage["order"], THRESHOLD) <= 0.24
 
 
 def test_too_few_fresh_scenarios():

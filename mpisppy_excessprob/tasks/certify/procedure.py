@@ -9,30 +9,22 @@ scenarios. The intervals of probabilities are exact; those of the other measures
 certificates, hold only for large samples.
 """
 
-import math
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
-from ...base.options import Options
 from ...base.results import Certificate, CheckedLimit, Result
-from ...report.log import Log
 from ...report.summary import with_message
 from ...risk.preference import Risk
 from ..compare import Others
 from ..fresh import FreshSample, Judged
 from ..searching import searching
 from ..session import Session
-from ..solve import optimum
-from .limits import Limit, limits_of, with_limits
+from .limits import Limit, limits_of
+from .plans import safest_first, solved
 from .sample_size import Needed, needed
 
-# Even steps from the safest limits to the user's.
-_STEPS = 8
-# Of a time limit, the parts for the solve at the user's limits and for each other.
-_FIRST_PART, _PART = 0.3, 0.1
+# Of a time limit, the part for the solve at the user's limits.
+_FIRST_PART = 0.3
 
 
 class _Trial(NamedTuple):
@@ -55,13 +47,13 @@ def certified_solve(session: Session, fresh: FreshSample) -> Result:
     """The loosest plan that passes, or else the plan at the user's limits."""
     options = session.options
     with searching(session, "solve") as log:
-        own = _solved(session, log, options, _FIRST_PART)
+        own = solved(session, log, options, _FIRST_PART)
         if own.first_stage is None:
             return own
         trials = _Trials(session, fresh, limits_of(own))
         best = trials.add(own)
         if not best.passes:
-            for result in _safest_first(session, log, own, trials.limits):
+            for result in safest_first(session, log, own, trials.limits):
                 if (trial := trials.add(result)).passes:
                     best = trial
                 elif not trial.has_too_thin_a_tail:
@@ -139,50 +131,3 @@ class _Trials:
         else:
             text += f"It would take about {count} scenarios to optimise on, and {fresh} fresh ones."
         return Needed(count, fresh), text
-
-
-def _safest_first(session: Session, log: Log, own: Result, limits: list[Limit]) -> Iterator[Result]:
-    """Plans under limits that go from the tightest towards the user's."""
-    options = session.options
-    tightest = np.array([_tightest(session, log, own, limit, limits) for limit in limits])
-    loosest = np.array([limit.most for limit in limits])
-    asked = {_attainable(session, limits, loosest)}
-    for step in range(_STEPS):
-        values = _attainable(session, limits, tightest + step / _STEPS * (loosest - tightest))
-        if values in asked or session.stop.reason is not None:
-            continue
-        asked.add(values)
-        named = (f"{limit.name} to {v:.6g}" for limit, v in zip(limits, values, strict=True))
-        log.say(f"Tightening {', '.join(named)}")
-        result = _solved(session, log, with_limits(options, limits, values))
-        if result.first_stage is not None:
-            yield result
-
-
-def _tightest(session: Session, log: Log, own: Result, limit: Limit, limits: list[Limit]) -> float:
-    """The least risk that a plan can have. Where several limits compete, some steps have none."""
-    if limit.option == "profile" or (limit.is_probability and len(limits) > 1):
-        return 0.0
-    least = replace(session.options, weight=1.0, mean_weight=0.0)
-    if limit.is_probability:
-        least = replace(least, measure="probability")
-    reached = limit.reached(_solved(session, log, least))
-    return limit.reached(own) if math.isnan(reached) else reached
-
-
-def _attainable(session: Session, limits: list[Limit], values: np.ndarray) -> tuple[float, ...]:
-    """Among equally likely scenarios, a probability is a whole number of them."""
-    probabilities = session.problem.probabilities
-    is_uniform, count = np.ptp(probabilities) < 1e-15, len(probabilities)
-    return tuple(
-        math.floor(value * count + 1e-9) / count if is_uniform and limit.is_probability else value
-        for limit, value in zip(limits, values.tolist(), strict=True)
-    )
-
-
-def _solved(session: Session, log: Log, options: Options, part: float = _PART) -> Result:
-    users, session.options = session.options, replace(options, compare=False)
-    try:
-        return optimum(session, log, part)
-    finally:
-        session.options = users
