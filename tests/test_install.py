@@ -36,6 +36,9 @@ def test_wheel_and_git_url(tmp_path):
     assert (tmp_path / "plan_soldir" / "scen2.csv").exists()
     assert subprocess.run([scripts / "python", "-c", "import mpi4py"]).returncode != 0
     subprocess.run([scripts / "python", "-c", "from mpisppy_excessprob import *"], check=True)
+    assert subprocess.run([scripts / "python", "-c", "import pandas"]).returncode != 0
+    assert solve("--excess-report page.html").code == 0
+    assert "<svg" in (tmp_path / "page.html").read_text()
     assert solve("--EF").result["status"] == "optimal"
     missing = {
         "--lagrangian": "mpich",

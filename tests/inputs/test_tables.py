@@ -84,6 +84,7 @@ def test_what_is_wrong_is_named(arguments, words):
         solve(TableModel(*arguments), threshold=14, weight=10)
 
 
+@pytest.mark.slow
 def test_pandas_is_optional():
     code = f"""
 import sys
