@@ -1,10 +1,10 @@
-"""The README's and the tutorial's commands, and the examples, run as written."""
+"""The manual's commands, the examples and the notebook run as written."""
 
 import re
 import sys
 
 import pytest
-from commands import BIN, finish, start
+from commands import BIN, HANG_SECONDS, finish, start
 from marks import slow
 from shared_data import ROOT
 
@@ -18,7 +18,7 @@ def succeed(words, folder):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/writing-a-model.md"])
 def test_commands_and_their_output(page, tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     blocks = re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
@@ -29,8 +29,29 @@ def test_commands_and_their_output(page, tmp_path):
             assert set(text.splitlines()) <= set(output.splitlines())
         elif language == "python":
             output = succeed([sys.executable, "-c", text], tmp_path)
-        elif not text.startswith("make"):
+        elif language == "sh" and "make test" not in text:
             output = succeed(["bash", "-e", "-c", text], tmp_path)
+
+
+def test_the_files_that_are_shown_are_the_examples():
+    page = (ROOT / "docs" / "writing-a-model.md").read_text()
+    for name in ("trucks.py", "files/busy_nonants.json", "smps/trucks.sto"):
+        assert (ROOT / "examples" / "trucks" / name).read_text().split('"""\n\n')[-1] in page
+
+
+def test_the_notebook(monkeypatch):
+    import nbclient
+    import nbformat
+
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    notebook = nbformat.read(ROOT / "examples" / "trucks.ipynb", as_version=4)
+    nbclient.execute(notebook, timeout=int(HANG_SECONDS), startup_timeout=int(HANG_SECONDS))
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    shown = [output.data for output in outputs if "data" in output]
+    assert sum("<svg" in data.get("text/html", "") for data in shown) == 2
+    assert sum("image/png" in data for data in shown) == 1
+    assert any("Certified at 95%" in output.get("text", "") for output in outputs)
+    assert [output.text for output in outputs if output.get("name") == "stderr"] == []
 
 
 @pytest.mark.skipif(not (ROOT / ".venv/installed").exists(), reason="not set up by make")

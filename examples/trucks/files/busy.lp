@@ -1,0 +1,7 @@
+Minimize
+ cost: 100 leased + 150 hired
+Subject To
+ carry: 10 leased + 10 hired >= 120
+General
+ leased hired
+End
