@@ -25,6 +25,7 @@ from ..heuristics.scenario_plans import ScenarioPlans
 from ..heuristics.sub_mip import SubMip, SubMipTuning
 from ..heuristics.swapping import Swapping
 from ..heuristics.tilting import Tilting
+from ..heuristics.wandering import Wandering
 from ..master.cutting import Cutter
 from ..master.lp import CutMaster
 from ..master.pseudocosts import Pseudocosts
@@ -54,6 +55,7 @@ DIVING = Ration(0.3, 0.1, 0.4, advance=1.0, wide_gap=0.1)
 REDIVING = Ration(0.2, 0.15, 0.4, wide_gap=0.1)
 NEIGHBOURS = Ration(0.2, 0.05, 0.5)
 SWAPPING = Ration(0.5, 0.15, 0.7, advance=1.0, wide_gap=0.02)
+WANDERING = Ration(0.3, 0.15, 0.6, wide_gap=0.05)
 POLISHING = Ration(0.2, 0.03, 0.4, advance=0.2)
 SUB_MIPS = Ration(0.15, 0.08, 0.6, first_cost=0.4, wide_gap=0.1)
 SUB_MIP = SubMipTuning(nonzeros=30_000, work=1.5, part=0.1, near=0.2)
@@ -114,6 +116,9 @@ def _with_master(supplies: Supplies, finishing: Finishing) -> Strategy:
     elif not first.is_discrete:
         tilting = Tilting(candidates, Cutter(master, candidates), swapping.polish)
         searching += [tilting, _rationed(supplies, swapping.run, SWAPPING)]
+        if not first.program.integer.any():
+            wandering = Wandering(state.incumbent, master, swapping.polish)
+            searching.append(_rationed(supplies, wandering.run, WANDERING))
 
     def between_root_steps(node: Node, known: Relaxation) -> None:
         for heuristic in rounding if known.estimate is None else searching:
