@@ -70,7 +70,8 @@ class Wandering:
                 if (found := self._at(place.estimate.x, sides)) is None:
                     return
             if (rise := found.value - place.value) > 0:
-                self._usual_step += (rise - self._usual_step) * (_FOLLOWING if self._usual_step else 1)
+                following = _FOLLOWING if self._usual_step else 1.0
+                self._usual_step += following * (rise - self._usual_step)
             if found.value < bar and self._is_allowed(found):
                 self._place, bar = found, found.value
             last = found

@@ -52,12 +52,12 @@ POINTS = PointTuning(most_points=0, patience=30, finishing_work=0.1)
 
 ROUNDING = Ration(0.05, 0.005, 0.2, advance=0.1)
 DIVING = Ration(0.3, 0.1, 0.4, advance=1.0, wide_gap=0.1)
-REDIVING = Ration(0.2, 0.15, 0.4, wide_gap=0.1)
+REDIVING = Ration(0.2, 0.15, 0.4, wide_gap=0.03)
 NEIGHBOURS = Ration(0.2, 0.05, 0.5)
 SWAPPING = Ration(0.5, 0.15, 0.7, advance=1.0, wide_gap=0.02)
 WANDERING = Ration(0.3, 0.15, 0.6, wide_gap=0.05)
 POLISHING = Ration(0.2, 0.03, 0.4, advance=0.2)
-SUB_MIPS = Ration(0.15, 0.08, 0.6, first_cost=0.4, wide_gap=0.1)
+SUB_MIPS = Ration(0.15, 0.08, 0.6, first_cost=0.4, wide_gap=0.03)
 SUB_MIP = SubMipTuning(nonzeros=30_000, work=1.5, part=0.1, near=0.2)
 MOST_SCENARIOS_FOR_SUB_MIPS = 300
 
