@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from types import SimpleNamespace
 from typing import Any
 
 from pyomo.opt import TerminationCondition
@@ -34,6 +35,10 @@ class Dialect:
     confuses_unbounded = False
     # Whether it rounds integers in its answer, which hides what its tolerance let through.
     rounds_integers = False
+    # The relative error of the values that it prints.
+    printing_error = 0.0
+    # Whether it has one thread, and fails on the option that mpi-sppy passes to limit them.
+    is_serial = False
 
     def __init__(
         self,
@@ -41,8 +46,10 @@ class Dialect:
         seconds: str | None = None,
         threads: str | None = None,
         tolerances: tuple[str, ...] = (),
+        solves_qps: bool = True,
     ) -> None:
         self.gap, self.seconds, self.threads = gap, seconds, threads
+        self.solves_qps = solves_qps
         self.tight = dict.fromkeys(tolerances, _TIGHT_TOLERANCE)
 
     def defaults(self, is_mip: bool, cautious: bool) -> dict[str, Any]:
@@ -53,11 +60,26 @@ class Dialect:
         outcome = _OUTCOMES.get(results.solver.termination_condition, Outcome.FAILED)
         return outcome, _number(results.problem.lower_bound, -math.inf)
 
+    def safe_options(self) -> dict[str, Any]:
+        """For a model that mpi-sppy hands to the solver, which may be an LP or a MIP."""
+        return self.defaults(False, False) | self.defaults(True, False)
+
+    def proved_bound(self, results: Any, options: Mapping[str, Any], is_minimizing: bool) -> float:
+        """Of a solve that mpi-sppy ran, in the model's own sense."""
+        if is_minimizing:
+            return self.verdict(results, "", options)[1]
+        negated = SimpleNamespace(
+            lower_bound=-_number(results.problem.upper_bound, math.inf),
+            upper_bound=-_number(results.problem.lower_bound, -math.inf),
+        )
+        mirrored = SimpleNamespace(solver=results.solver, problem=negated)
+        return -self.verdict(mirrored, "", options)[1]
+
 
 class _Glpk(Dialect):
     """Pyomo passes on no bound short of optimality, and calls some infeasible LPs unbounded."""
 
-    reads_log = rounds_integers = True
+    reads_log = rounds_integers = is_serial = True
     _INFEASIBLE = re.compile(r"HAS NO (PRIMAL |INTEGER )?FEASIBLE SOLUTION")
     _BOUND = re.compile(r"^\+ *\d+: (?:mip =|>>>>>).*>= +(-?\d\S*)", re.MULTILINE)
     _LOG_PRECISION = 1e-9
@@ -83,6 +105,7 @@ class _Cbc(Dialect):
     """Within a gap, one interface gives no bound and the other that of the LP, to six digits."""
 
     confuses_unbounded = True
+    printing_error = 1e-7
     _LOG_PRECISION = 1e-5
 
     def defaults(self, is_mip: bool, cautious: bool) -> dict[str, Any]:
@@ -115,6 +138,7 @@ class _Xpress(Dialect):
 
 class _Scip(Dialect):
     has_duals = False
+    is_serial = True
 
 
 _DIALECTS = {
@@ -127,8 +151,10 @@ _DIALECTS = {
     "xpress": _Xpress("miprelstop", "timelimit", "threads", ("miptol", "feastol")),
     "highs": Dialect("mip_rel_gap", "time_limit", "threads"),
     "gurobi": Dialect("MIPGap", "TimeLimit", "Threads"),
-    "cbc": _Cbc("ratioGap", "seconds", "threads", ("integerTolerance", "primalTolerance")),
-    "glpk": _Glpk("mipgap", "tmlim"),
+    "cbc": _Cbc(
+        "ratioGap", "seconds", "threads", ("integerTolerance", "primalTolerance"), solves_qps=False
+    ),
+    "glpk": _Glpk("mipgap", "tmlim", solves_qps=False),
     "scip": _Scip("limits/gap", "limits/time", None, ("numerics/feastol",)),
 }
 

@@ -20,6 +20,7 @@ from ..base.stop import Stop
 from .dialects import dialect_of
 from .dual_program import dual_program
 from .engine import Outcome, Request, Solution, Style
+from .highs import HighsEngine
 from .pyomo_model import add_program
 from .size import Size
 from .state import ProgramState
@@ -42,7 +43,7 @@ class PyomoBackend:
     has_callbacks = False
 
     def __init__(self, name: str, options: Mapping[str, Any], threads: int) -> None:
-        self.name, self.dialect = name, dialect_of(name)
+        self.name, self.dialect, self.threads = name, dialect_of(name), threads
         if _NOT_FOR_MIPS.search(name):
             raise InputError(f"the solver '{name}' solves no MIPs; use --solver-name highs")
         with LoggingIntercept(module="pyomo"):
@@ -148,6 +149,8 @@ class PyomoEngine(ProgramState):
         values = _values(program, model, results)
         if values is None:
             return Solution(outcome, bound if is_mip else -math.inf, detail=detail), None
+        if error := backend.dialect.printing_error:
+            values = _with_all_digits(program, values, error, backend.threads)
         if request.tight and backend.dialect.rounds_integers:
             _undo_rounding(program, values)
         objective = float(program.cost @ values) + program.offset
@@ -205,6 +208,18 @@ def _values(program: Program, model: Any, results: Any) -> Floats | None:
     # A variable that no row or cost mentions comes back without a value.
     unused = np.clip(0.0, program.lower, program.upper)
     return np.array([unused[i] if z.value is None else z.value for i, z in model.z.items()], float)
+
+
+def _with_all_digits(program: Program, printed: Floats, error: float, threads: int) -> Floats:
+    """The best point that prints like this one, which itself may miss the rows by far too much."""
+    reach = np.where(program.integer, 0.0, error * np.abs(printed))
+    lower, upper = (
+        np.clip(printed + side * reach, program.lower, program.upper) for side in (-1, 1)
+    )
+    near = replace(program, lower=lower, upper=upper, integer=program.integer & False)
+    engine = HighsEngine(near, {"threads": threads}, Style.REPEATED, cautious=False)
+    values = engine.run(Request(), Stop()).values
+    return printed if values is None else values
 
 
 def _undo_rounding(program: Program, values: Floats) -> None:

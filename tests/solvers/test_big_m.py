@@ -107,8 +107,8 @@ def test_extension_on_an_extensive_form():
     assert (result.status, result.mean) == ("optimal", pytest.approx(-107428.571429))
 
 
-def test_extension_on_ph():
-    options = {
+def ph_options():
+    return {
         "solver_name": "gurobi_persistent",
         "PHIterLimit": 60,
         "defaultPHrho": 1,
@@ -120,9 +120,24 @@ def test_extension_on_ph():
         "iterk_solver_options": {},
         "excess_probability_options": {"threshold": -60000, "weight": 300},
     }
+
+
+def test_the_extension_refuses_variable_probabilities():
+    """A wrapped creator has run before the host sets them."""
+    model, options = farmer_model(), ph_options()
+    settings = options["excess_probability_options"]
+    creator = excess_scenario_creator(model.scenario_creator, **settings)
+    keywords = {"scenario_creator": creator, "variable_probability": lambda scenario: []}
+    with pytest.raises(InputError, match="variable probabilities"):
+        PH(options, model.scenario_names, extensions=ExcessProbabilityExtension, **keywords)
+    with pytest.raises(InputError, match="variable probabilities"):
+        ExcessProbabilityExtension.register({"opt_kwargs": keywords}, **settings)
+
+
+def test_extension_on_ph():
     model = farmer_model()
     ph = PH(
-        options,
+        ph_options(),
         model.scenario_names,
         model.scenario_creator,
         scenario_creator_kwargs=model.scenario_creator_kwargs,

@@ -4,9 +4,11 @@ import functools
 import itertools
 import math
 
+import forked
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from commands import FARMER, FARMER_OPTIMUM, FARMER_RISK
 from scipy import sparse
 from small_models import farmer_model, newsvendor
 
@@ -94,3 +96,33 @@ def test_a_row_that_is_nearly_met_needs_another_unit(name):
     model = newsvendor(change, demands=[4.0], probabilities=[1.0])
     result = evaluate(model, threshold=0, first_stage={"x": 2 - 3e-6}, solver_name=name)
     assert result.mean == pytest.approx(2 + 3 * 3, abs=1e-4), result.message
+
+
+def test_a_recourse_with_more_digits_than_a_solver_prints(name):
+    demand = 1e5 / 3
+    model = newsvendor(demands=[demand], probabilities=[1.0])
+    result = evaluate(model, threshold=0, first_stage={"x": 1 / 7}, solver_name=name)
+    assert result.mean == pytest.approx(3 * demand - 2 / 7, rel=1e-11)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("gap", [1e-4, 0.2])
+def test_mpisppys_extensive_form_claims_a_true_bound(name, sign, gap, tmp_path):
+    risk = f"--excess-threshold {-55000 * sign} --excess-weight 30000 --rel-gap {gap}"
+    flags = f"--solver-name {name} --EF --tee-EF" + " --farmer-maximize" * (sign < 0)
+    result = forked.run(f"solve {FARMER} {risk} {flags}", tmp_path).result
+    assert FARMER_OPTIMUM - 0.02 <= sign * result["objective"] <= FARMER_OPTIMUM * (1 - gap)
+    assert result["bound"] is None or sign * result["bound"] <= FARMER_OPTIMUM + 1e-3
+    assert result["status"] == "optimal" or (gap == 0.2 and name in ("glpk", "appsi_cbc"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["glpk", "cbc"], indirect=True)
+def test_a_stock_hub_needs_no_qp(name, tmp_path):
+    stock = f"solve {FARMER_RISK} --solver-name {name} --excess-stock-hub --default-rho 1"
+    result = forked.run(f"{stock} --max-iterations 2 --max-solver-threads 1", tmp_path).result
+    assert result["bound"] <= FARMER_OPTIMUM <= result["objective"] + 0.02
+    assert "linearised" in result["message"]
+    refused = forked.run(f"{stock} --fwph-hub", tmp_path)
+    assert refused.code == 2 and "give --fwph-qp-solver-name" in refused.output

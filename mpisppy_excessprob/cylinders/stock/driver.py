@@ -15,6 +15,7 @@ from ...base.stop import Stopped
 from ...inputs.source import own_share
 from ...inputs.xhat import read_first_stage
 from ...solvers import open_backend
+from ...solvers.dialects import dialect_of
 from ...tasks.building import build
 from ...tasks.job import WRITING
 from ...tasks.session import Session
@@ -79,7 +80,9 @@ class StockDriver(Driver):
         if cfg.xhat_from_file is not None:
             names = self.source.scenario(self.source.names[0]).first_stage_names
             self.given_x = read_first_stage(cfg.xhat_from_file, names)
-        if cfg.max_solver_threads is None and MPI.COMM_WORLD.size > 1:
+        if dialect_of(options.solver_name).is_serial:
+            cfg.max_solver_threads = None
+        elif cfg.max_solver_threads is None and MPI.COMM_WORLD.size > 1:
             cfg.max_solver_threads = 1
         for warning in self.source.warnings:
             self.note(warning)

@@ -21,7 +21,7 @@ from ...tasks.job import stopped_early
 from .. import flags, mmw, solution_files
 from .coupling import LIMIT_ROW, has_our_objective, is_coupled, marks_of
 from .driver import ALGORITHM, EF_FLAGS, StockDriver
-from .result import opt_result
+from .result import bound_of, opt_result
 from .watch import interrupting, with_time_limit
 
 _HONOURED = {
@@ -83,7 +83,7 @@ class StockEfDriver(StockDriver):
         ours = {dialect.gap: _SHARE_OF_GAP * options.rel_gap}
         ours |= {dialect.threads: options.threads} if "max_solver_threads" in self.given else {}
         own = sputils.translate_solver_options(dict(options.solver_options), options.solver_name)
-        return {name: value for name, value in ours.items() if name} | own
+        return dialect.safe_options() | {name: v for name, v in ours.items() if name} | own
 
     def _check_chance_indicator(self, variable: Any, scenario: str) -> None:
         flag = f"--cc-indicator-var {self.cfg.cc_indicator_var}"
@@ -113,8 +113,7 @@ class StockEfDriver(StockDriver):
         if not ef.tree_solution_available:
             self._end_unsolved(ef, results.solver.termination_condition)
         global_toc(f"EF objective: {ef.get_objective_value()}")
-        problem = (ef.extobject.post_solve(results) or results).problem
-        bound = problem.lower_bound if ef.is_minimizing else problem.upper_bound
+        bound = bound_of(ef, ef.extobject.post_solve(results) or results)
         with heartbeat("Evaluating the plan", True):
             result = opt_result(ef, bound, self.options, self.stop, self.stop.reason, True, True)
         self.write_and_conclude(result, ef, ef, solution_files.EF_WRITERS)

@@ -16,12 +16,13 @@ from ...base.options import Options
 from ...base.results import Result
 from ...base.stop import Stop
 from ...inputs.indicator import add_settled_indicator, excess_scenario_creator, indicated, separable
+from ...inputs.known_parts import VARIABLE_PROBABILITIES
 from ...report.labels import risk_label
 from ...risk import MEASURES
 from ...risk.preference import Risk
 from ..failure import end_job_on_errors
 from .coupling import is_coupled, marks_of, original_models
-from .result import opt_result, wheel_result
+from .result import bound_of, opt_result, wheel_result
 
 OPTIONS_KEY = "excess_probability_options"
 _SETTINGS = ("threshold", "weight", "mean_weight", "tolerance", "big_m", "measure", "level")
@@ -41,6 +42,8 @@ class ExcessProbabilityExtension(Extension):
             end_job_on_errors()
         settings = {**opt.options.get(OPTIONS_KEY, {}), **settings}
         self.risk = _risk(settings)
+        if opt.variable_probability is not None:
+            raise InputError(VARIABLE_PROBABILITIES)
         for name, model in opt.local_scenarios.items():
             marks = (
                 [indicated(inner) for inner in original_models(opt)] if _is_bundle(model) else []
@@ -70,6 +73,8 @@ class ExcessProbabilityExtension(Extension):
         _risk(settings)
         for cylinder in (hub, *spokes):
             keywords = cylinder["opt_kwargs"]
+            if keywords.get("variable_probability") is not None:
+                raise InputError(VARIABLE_PROBABILITIES)
             creator = keywords["scenario_creator"]
             keywords["scenario_creator"] = excess_scenario_creator(creator, **settings)
         keywords = hub["opt_kwargs"]
@@ -90,10 +95,7 @@ class ExcessProbabilityExtension(Extension):
 
     def report(self, results: Any = None) -> Result:
         """Evaluate the present first stage. An ExtensiveForm's `results` supply the bound."""
-        bound = self.opt.best_bound_obj_val
-        if results is not None:
-            problem = results.problem
-            bound = problem.lower_bound if self.opt.is_minimizing else problem.upper_bound
+        bound = self.opt.best_bound_obj_val if results is None else bound_of(self.opt, results)
         self.result = result = opt_result(self.opt, bound, _options(self.opt), Stop())
         if result.mean is not None:
             name = risk_label(result).lower()

@@ -14,6 +14,7 @@ from ...base.host import SPOKE_MODULES, import_quietly
 from ...report.progress import heartbeat
 from ...risk import MEASURES
 from ...solvers import family
+from ...solvers.dialects import dialect_of
 from ...tasks.stock import obstacle
 from .. import flags, mmw
 from ..ranks import divide_ranks
@@ -84,8 +85,12 @@ class StockHubDriver(StockDriver):
         if cfg.default_rho is None and not (cfg.sep_rho or cfg.coeff_rho or cfg.sensi_rho):
             raise InputError("mpi-sppy's hubs need --default-rho, or a _rho_setter in the model")
         is_ph = not (cfg.subgradient_hub or cfg.fwph_hub)
-        if is_ph and family(cfg.solver_name) == "highs" and not cfg.linearize_proximal_terms:
-            self.note("HiGHS solves no integer QP, so PH's proximal terms are linearised.")
+        solver, for_fwph = cfg.solver_name, cfg.fwph_qp_solver_name or cfg.solver_name
+        if (cfg.fwph or cfg.fwph_hub) and not dialect_of(for_fwph).solves_qps:
+            raise InputError(f"{for_fwph} solves no QP; give --fwph-qp-solver-name highs")
+        solves_integer_qps = dialect_of(solver).solves_qps and family(solver) != "highs"
+        if is_ph and not (solves_integer_qps or cfg.linearize_proximal_terms):
+            self.note(f"PH's proximal terms are linearised, since {solver} solves no integer QP.")
             cfg.linearize_proximal_terms = cfg.linearize_binary_proximal_terms = True
 
     def _check_scenarios(self) -> None:

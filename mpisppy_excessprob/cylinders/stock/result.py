@@ -21,6 +21,7 @@ from ...base.results import Result, Status
 from ...base.stop import Stop
 from ...inputs.indicator import Indicated
 from ...report.summary import with_message
+from ...solvers.dialects import dialect_of
 from ...tasks.session import Session
 from ...tasks.stock import Claim, judge, own_solutions
 from .coupling import has_our_objective, is_coupled, marks_of, refuse_added_rows
@@ -51,6 +52,12 @@ def wheel_result(wheel: Any, options: Options, stop: Stop, loads: bool = False) 
     if loads and result.first_stage is not None:
         spcomm.last_ib_idx = winner or 0
     return result
+
+
+def bound_of(ef: Any, results: Any) -> float:
+    """What the last solve of an ExtensiveForm proved, which Pyomo's results may overstate."""
+    options = dict(ef.solver.options)
+    return dialect_of(ef.options["solver"]).proved_bound(results, options, ef.is_minimizing)
 
 
 def opt_result(

@@ -5,6 +5,7 @@ from typing import Any
 
 from ...base import host
 from ...base.stop import Stop, Stopped
+from ...solvers.dialects import dialect_of
 from .coupling import refuse_added_rows
 from .watch import interrupting, with_time_limit
 
@@ -57,7 +58,9 @@ class _StoppableOpt:
         seconds = 0.0
         if not self.stop.is_urgent():
             self.running_solver = solver = host.solver_of(model)
-            options = with_time_limit(options, self.options["solver_name"], solver, self.stop)
+            solver_name = self.options["solver_name"]
+            options = dialect_of(solver_name).safe_options() | dict(options or {})
+            options = with_time_limit(options, solver_name, solver, self.stop)
             try:
                 seconds = solve(options, name, model, *more, **named)
             except Exception:
