@@ -28,6 +28,17 @@ class Statistics:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Budget:
+    """A limit of a profile, `P(cost > threshold) <= max_prob`, and the plan's probability."""
+
+    threshold: float
+    max_prob: float
+    probability: float | None = None
+    # Where the probability is estimated from fresh scenarios.
+    interval: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class ChanceConstraint:
     """One index of the indicator: the scenarios in which the plan has it at 0."""
 
@@ -59,17 +70,9 @@ class OutOfSample:
     risk: float | None = None
     # An end that the sample cannot bound is None.
     risk_interval: tuple[float | None, float | None] | None = None
+    profile: list[Budget] = field(default_factory=list)
     # Under a chance constraint. The other estimates are of a recourse that holds where it can.
     unavoidable: list[Unavoidable] = field(default_factory=list)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Budget:
-    """A limit of a profile, `P(cost > threshold) <= max_prob`, and the plan's probability."""
-
-    threshold: float
-    max_prob: float
-    probability: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,6 +84,7 @@ class Alternative:
     excess_probability: float | None
     first_stage: dict[str, float]
     risk: float | None = None
+    profile: list[Budget] = field(default_factory=list)
 
 
 @dataclass(frozen=True, kw_only=True)

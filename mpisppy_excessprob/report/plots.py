@@ -14,7 +14,7 @@ from ..base.errors import InputError
 from ..base.results import Frontier, FrontierPoint, Result
 from ..risk import MEASURES
 from .distribution import Bars, Distribution
-from .labels import risk_label
+from .labels import event_label, risk_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -73,6 +73,10 @@ def plot_distribution(result: Result, path: str | Path | None = None) -> Figure:
                 _draw_bars(axes, bars, colour, None if result.threshold is None else label)
         if result.threshold is not None:
             _draw_threshold(axes, result.threshold)
+        for budget in result.profile:
+            event = event_label(budget.threshold, costs.maximize)
+            label = f"{event} = {budget.probability:.4g}, limit {budget.max_prob:.4g}"
+            axes.axvline(budget.threshold, color=GREY, linestyle="--", linewidth=0.9, label=label)
         mean = costs.mean
         axes.axvline(mean, color=INK, linestyle=":", linewidth=1, label=f"mean {mean:.8g}")
         axes.set(xlabel=_quantity(result).capitalize(), ylabel="Probability", ylim=(0, None))

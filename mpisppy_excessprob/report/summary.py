@@ -165,6 +165,13 @@ def _out_of_sample(result: Result) -> str:
         ("Excess probability", _interval(sample.excess_probability, sample.probability_interval, 4))
     )
     rows += [
+        (
+            event_label(own.threshold, result.sense == "maximize"),
+            _interval(own.probability, own.interval, 4),
+        )
+        for own in sample.profile
+    ]
+    rows += [
         (f"{own.indicator} = 0 cannot be avoided", _interval(own.probability, own.interval, 4))
         for own in sample.unavoidable[:MOST_VARIABLES]
     ]
@@ -188,7 +195,7 @@ def _certificate(certificate: Certificate | None) -> str:
         (
             check.name,
             f"{_number(check.estimate, 4) or '-'}, at worst {_number(check.bound, 4) or 'unknown'}"
-            f"; limit {check.limit:.8g}, on the sample {check.in_sample_limit:.8g}",
+            f"; limit {check.limit:.8g}, optimised under {check.in_sample_limit:.6g}",
         )
         for check in certificate.limits
     ]

@@ -12,7 +12,7 @@ from ..base.collective import collectively, gather
 from ..base.errors import InputError
 from ..base.objective import VIOLATION
 from ..base.result_json import read_result
-from ..base.results import Frontier, OutOfSample, Result
+from ..base.results import Budget, Frontier, OutOfSample, Result
 from ..base.scenario import Scenario
 from ..base.stop import Stopped
 from ..inputs.held_out import held_out
@@ -45,7 +45,7 @@ class FreshSample:
 
     def __init__(self, session: Session, source: Source) -> None:
         stop = session.stop
-        self._main = session
+        self._main, self._options = session, session.options
         self._held = held_out(session.options.fresh_scenarios, source, _optimised_on(session))
         self._own = own_share(self._held.names, session.comm)
         self._scenarios: list[Scenario] = []
@@ -56,8 +56,13 @@ class FreshSample:
 
     def judge(self, first_stage: dict[str, float], threshold: float | None) -> Judged:
         """On the first rank, while the others serve it."""
+        seconds = self._main.solver.seconds
+        before = seconds.get("communication", 0.0)
         with self._main.stop.phase(FRESH):
-            return self._main.ranks.together(FRESH, first_stage, threshold)
+            judged = self._main.ranks.together(FRESH, first_stage, threshold)
+        # The phase has counted this time, which is not the search's communication as well.
+        seconds["communication"] = before
+        return judged
 
     def with_estimates(self, result: Result | Frontier) -> Result | Frontier:
         """On the first rank, while the others serve it."""
@@ -97,9 +102,18 @@ class FreshSample:
         asked = options.confidence, measure, options.level
         is_max = fresh.problem.maximize
         estimates = estimate(values, threshold, options.tolerance, is_max, *asked)
+        estimates = replace(estimates, profile=self._profile(values))
         if fresh.chance is not None:
             estimates = fresh.run(lambda: with_unavoidable(fresh, judged, estimates))
         return Judged(values, estimates)
+
+    def _profile(self, values: Floats) -> list[Budget]:
+        options, is_max, budgets = self._options, self._main.problem.maximize, []
+        for at, most in options.budgets:
+            found = estimate(values, at, options.tolerance, is_max, options.confidence)
+            chance, ends = found.excess_probability, found.probability_interval
+            budgets.append(Budget(threshold=at, max_prob=most, probability=chance, interval=ends))
+        return budgets
 
     def _build(self) -> Session:
         main, missing = self._main, self._own[len(self._scenarios) :]

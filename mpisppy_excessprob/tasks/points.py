@@ -63,11 +63,16 @@ def measures(session: Session, risk: Risk, point: Point) -> dict[str, Any]:
     goal, problem = session.goal(risk), session.problem
     mean = session.in_model_units(goal.mean(point.costs))
     value = goal.risk(point.costs) / goal.measure.factor(problem.factor) + 0.0
+    profile = [
+        Budget(threshold=at, max_prob=most, probability=probability_at(session, risk, at, point))
+        for at, most in risk.profile
+    ]
     return {
         "objective": risk.value(mean, value, problem.maximize) + 0.0,
         "mean": mean,
         "risk": value if risk.has_value else None,
         "excess_probability": probability_at(session, risk, risk.threshold, point),
+        "profile": profile,
         "first_stage": session.named(point.x),
     }
 
@@ -96,14 +101,9 @@ def solution_fields(session: Session, risk: Risk, point: Point) -> dict[str, Any
             problem.maximize,
             risk.level,
         )
-    profile = [
-        Budget(threshold=at, max_prob=most, probability=probability_at(session, risk, at, point))
-        for at, most in risk.profile
-    ]
     return {
         **risk_fields(risk),
         **measures(session, risk, point),
-        "profile": profile,
         "scenario_values": session.by_scenario(values),
         "statistics": statistics,
         "recourse_gap": recourse_gap(session, point),

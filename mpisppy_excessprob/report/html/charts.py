@@ -43,12 +43,13 @@ def upward(values: Iterable[float], is_probability: bool) -> Axis:
     return Axis(values, (BOTTOM, TOP), percent if is_probability else _tick_label, is_probability)
 
 
-def histograms(distributions: list[Distribution]) -> list[dict[str, Any]]:
+def histograms(distributions: list[Distribution], budgets: list[float]) -> list[dict[str, Any]]:
     """All on the same axes, so that they can be compared."""
     sides = [{is_bad: costs.bars(is_bad) for is_bad in (False, True)} for costs in distributions]
     every = [bars for side in sides for bars in side.values()]
     edges = [c + end * bars.width for bars in every for c in bars.centres for end in (-0.5, 0.5)]
-    x = across(edges + [costs.threshold for costs in distributions if costs.threshold is not None])
+    thresholds = [costs.threshold for costs in distributions if costs.threshold is not None]
+    x = across(edges + thresholds + budgets)
     y = upward([height for bars in every for height in bars.heights], True)
     return [
         {

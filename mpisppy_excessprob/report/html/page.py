@@ -5,8 +5,10 @@ import os
 from pathlib import Path
 from typing import Any
 
+from ...base.objective import VIOLATION
 from ...base.paths import write_whole
-from ...base.results import Frontier, Result
+from ...base.results import Frontier, OutOfSample, Result
+from ...risk import MEASURES
 from ..distribution import Distribution
 from ..labels import risk_label
 from . import charts
@@ -31,16 +33,31 @@ def _render(template: str, run: Result | Frontier) -> str:
     context = {
         "run": run,
         "is_frontier": isinstance(run, Frontier),
-        "histograms": charts.histograms(costs),
+        "histograms": charts.histograms(costs, [budget.threshold for budget in run.profile]),
         # Turns a difference of values into one of costs.
         "sign": -1 if maximize else 1,
         "cost": "value" if maximize else "cost",
         "budget": "target" if maximize else "budget",
         "is_probability": run.measure == "probability",
+        "is_percent": run.measure in ("probability", VIOLATION),
+        "is_higher_safer": maximize and MEASURES[run.measure].is_outcome,
+        "requirements": plans[0].chance_constraints if plans else [],
         "risk_label": risk_label(run),
         "above": "below" if maximize else "above",
     }
     return _environment().get_template(template).render(context)
+
+
+def _breaks_a_limit(run: Result, sample: OutOfSample, is_higher_safer: bool) -> bool:
+    risks = (run.max_risk, sample.risk) if is_higher_safer else (sample.risk, run.max_risk)
+    chances = zip(sample.unavoidable, run.chance_constraints, strict=True)
+    pairs = [
+        risks,
+        (sample.excess_probability, run.max_prob),
+        *((budget.probability, budget.max_prob) for budget in sample.profile),
+        *((found.probability, constraint.alpha) for found, constraint in chances),
+    ]
+    return any(own is not None and most is not None and own > most for own, most in pairs)
 
 
 @functools.cache
@@ -55,5 +72,5 @@ def _environment() -> Any:
         lstrip_blocks=True,
     )
     environment.filters.update(amount=amount, percent=percent, signed=signed)
-    environment.globals.update(charts=charts, decisions=decisions)
+    environment.globals.update(charts=charts, decisions=decisions, breaks_a_limit=_breaks_a_limit)
     return environment

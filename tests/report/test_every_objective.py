@@ -1,0 +1,82 @@
+"""Every kind of objective can be shown in every way, and the page says what is true of it."""
+
+import html
+import re
+from pathlib import Path
+
+import pyomo.environ as pyo
+import pytest
+from marks import mostly_slow
+from scipy import stats
+from tables import ROWS, build, table, uniform
+
+from mpisppy_excessprob import TableModel, evaluate, frontier, read_result, solve
+from mpisppy_excessprob.base.objective import MEASURE_NAMES, WITH_THRESHOLD
+
+FRESH = uniform(20, 0)
+
+
+def shown(result):
+    """The words of the page, after every other view has been made."""
+    result.save("result.json")
+    assert read_result("result.json") == result
+    assert result.status in result.summary() and "<svg" in result._repr_html_()
+    assert result.plot().axes and len(result.to_frame())
+    result.report("page.html")
+    page = Path("page.html").read_text().partition("<main>")[2].partition("</main>")[0]
+    text = " ".join(html.unescape(re.sub(r"</?strong>|(<[^>]*>)", _space, page)).split())
+    assert not re.search(r"\b(unknown|None|nan)\b", text)
+    return text
+
+
+def _space(tag):
+    return " " if tag[1] else ""
+
+
+@pytest.mark.parametrize(
+    ("measure", "sign"), mostly_slow([(m, sign) for m in MEASURE_NAMES for sign in (1, -1)], 3)
+)
+def test_each_measure(measure, sign):
+    given = {"measure": measure, "fresh_scenarios": FRESH}
+    given |= {"threshold": sign * 14} if measure in WITH_THRESHOLD else {}
+    result = solve(table(sign=sign), weight=1, compare=True, **given)
+    figure = f"{100 * result.risk:.3g}%" if measure == "probability" else f"{result.risk:.6g}"
+    assert f" is {figure}." in shown(result)
+    text = shown(frontier(table(sign=sign), supported_only=True, **given))
+    assert ("higher figure is safer" in text) == (
+        sign < 0 and measure in ("cvar", "var", "worst-case")
+    )
+
+
+def test_a_profile():
+    result = solve(table(), profile={9: 0.2, 14: 0}, compare=True, fresh_scenarios=FRESH)
+    assert "The chance of a cost above 14 falls from 20% to 0%." in shown(result)
+    misses = sum(8 + 3 * (row["demand"] - 8) > 9 for row in FRESH)
+    estimate = result.out_of_sample.profile[0]
+    assert (estimate.threshold, estimate.probability) == (9, misses / 20)
+    assert estimate.interval == pytest.approx(stats.binomtest(misses, 20).proportion_ci())
+    assert re.search(rf"P\(cost > 9\) +{misses / 20}  \[", result.summary())
+    text = shown(frontier(table(), threshold=14, profile={17: 0}))
+    assert "above 17 is at most 0%" in text and "best average cost within those limits" in text
+
+
+def with_requirement(row):
+    model = build(row)
+    model.in_stock = pyo.Var(domain=pyo.Binary)
+    model.no_lack = pyo.Constraint(expr=model.short <= 20 * (1 - model.in_stock))
+    return model
+
+
+def test_a_chance_constraint():
+    model = TableModel(with_requirement, ROWS, "order", "p")
+    given = {"cc_indicator_var": "in_stock", "fresh_scenarios": FRESH}
+    text = shown(solve(model, cc_alpha=0.25, compare=True, **given))
+    assert "in_stock is not met with a chance of 20%, against a limit of 25%" in text
+    assert f"cannot be met is {5 * sum(row['demand'] > 4 for row in FRESH)}%" in text
+    assert "On fresh scenarios, this plan breaks a limit" in text
+    text = shown(solve(model, cc_alpha=0.1, compare=True, **given))
+    assert "average cost is 2.4 higher" in text and "no scenario" in text and "breaks" not in text
+    assert "chance of not meeting the requirement falls from 20% to 0%" in shown(
+        frontier(model, **given)
+    )
+    assert "in_stock 50% none 1, 2" in shown(evaluate(model, first_stage={"order": 2}, **given))
