@@ -15,6 +15,7 @@ from generators.assembly import assembly
 from generators.capacity import capacity
 from generators.commitment import commitment
 from generators.facility import facility_by_flows, facility_by_shares
+from generators.fleet import fleet
 from generators.model import Model
 from generators.multicommodity import multicommodity
 from generators.newsvendor import newsvendor
@@ -46,6 +47,7 @@ SUITE = (
     Recipe(commitment, (10, 24, 50), 778000, 250000),
     Recipe(servers, (20, 100, 50), -770, 400),
     Recipe(servers, (45, 45, 50), -200, 200),
+    Recipe(fleet, (22, 25, 30), 5000, 1500),
     Recipe(capacity, (2, 4, 3, 200), 695, 300),
     Recipe(assembly, (40, 25, 200), -52500, 35000),
     NEWSVENDOR,

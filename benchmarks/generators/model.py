@@ -31,7 +31,10 @@ class Model:
         self._columns[name] = _Column(upper, False, {COST: cost})
 
     def binary(self, name: str, cost: float) -> None:
-        self._columns[name] = _Column(1, True, {COST: cost})
+        self.integer(name, cost, 1)
+
+    def integer(self, name: str, cost: float, upper: float) -> None:
+        self._columns[name] = _Column(upper, True, {COST: cost})
 
     def row(self, name: str, terms: dict[str, float], sense: str, rhs: float) -> None:
         self._rows[name] = (_SENSES[sense], rhs)

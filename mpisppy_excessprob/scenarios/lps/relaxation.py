@@ -19,6 +19,7 @@ from .batch import Batch, Lp
 from .dual_bank import DualBank
 from .elastic import Elastic
 from .gate_finder import GateFinder
+from .lots import LotRounding
 from .open_columns import OpenColumns
 
 # Up to this size in all, each scenario keeps a model of its own, and with it its last basis.
@@ -37,6 +38,7 @@ class Relaxations:
         self._programs, self._names, self._solver = programs, problem.names, solver
         self._size = problem.first.size
         self._rows, self._gates = RecourseRows(self._size), GateFinder(problem.first, solver.meter)
+        self._lots = LotRounding(self._size)
         total = sum(program.matrix.nnz + MODEL_OVERHEAD for program in programs.values())
         self._has_own_models = total <= _OWN_MODELS_NONZEROS
         self._lps: Cache[int, Lp] = Cache(_CACHED_COLUMNS)
@@ -109,10 +111,12 @@ class Relaxations:
     def _lp(self, j: int) -> Lp:
         if (lp := self._lps.get(j)) is None:
             self._check()
-            program = self._rows.of(self._programs[j])
+            plain = self._rows.of(self._programs[j])
+            program = self._lots.of(plain)
+            own_nonzeros = 0 if program is plain else program.matrix.nnz
             gated = self._gates.gated(program)
             lp = Lp(j, program if gated is None else gated.program, gated)
-            self._lps.put(j, lp, 2 * len(program.cost) + 60)
+            self._lps.put(j, lp, 2 * len(program.cost) + 60 + own_nonzeros)
         return lp
 
     def _solve(self, batch: Batch, request: Request) -> None:
