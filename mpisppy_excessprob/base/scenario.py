@@ -40,3 +40,5 @@ class Scenario:
     maximize: bool = False
     # The columns of a chance constraint's indicator, by name.
     indicators: Mapping[str, int] = field(default_factory=dict)
+    # The first-stage variables that mpi-sppy leaves out of its files.
+    supplementary: frozenset[str] = frozenset()

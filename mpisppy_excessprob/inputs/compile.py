@@ -16,7 +16,7 @@ from ..base.errors import InputError
 from ..base.scenario import Program, Scenario
 from .chance import indicator_variables, with_columns
 from .known_parts import refuse_foreign_variables, refuse_unknown_parts
-from .root_node import settle_first_stage
+from .root_node import settle_first_stage, supplementary_names
 from .sizes import INFINITE_FROM, TOO_LARGE_FROM, too_large
 from .suffixes import fill_suffixes
 
@@ -116,7 +116,14 @@ def _compile(model: Any, name: str, indicator: str | None) -> Compiled:
     )
     # A model built from SMPS keeps the file's names, which Pyomo might quote.
     names = getattr(model, "_excess_names", None) or tuple(v.name for v in first_stage)
-    scenario = Scenario(name, _probability(model), program, names, sign < 0)
+    scenario = Scenario(
+        name,
+        _probability(model),
+        program,
+        names,
+        sign < 0,
+        supplementary=supplementary_names(model),
+    )
     if indicator is not None:
         scenario = with_columns(scenario, indicators, indicator)
     return Compiled(model, scenario, variables, constraints)

@@ -24,7 +24,8 @@ def settle_first_stage(model: Any) -> list[Any]:
     listed = node.nonant_vardata_list
     if supplement := getattr(node, "nonant_ef_suppl_vardata_list", None):
         known = ComponentSet(listed)
-        listed.extend(v for v in ComponentSet(supplement) if v not in known)
+        node.excess_supplement = [v for v in ComponentSet(supplement) if v not in known]
+        listed.extend(node.excess_supplement)
         node.surrogate_vardatas -= ComponentSet(supplement)
         node.nonant_ef_suppl_vardata_list, node.nonant_ef_suppl_list = [], None
     if surrogates := getattr(node, "surrogate_vardatas", None):
@@ -39,6 +40,11 @@ def settle_first_stage(model: Any) -> list[Any]:
         if not item.is_variable_type():
             raise InputError(f"its first stage lists {item.name}, which is not a variable")
     return list(listed)
+
+
+def supplementary_names(model: Any) -> frozenset[str]:
+    """Of a settled first stage: the variables that only `nonant_ef_suppl_list` had."""
+    return frozenset(v.name for v in getattr(_root(model), "excess_supplement", ()))
 
 
 def surrogate_definitions(model: Any) -> dict[str, Definition]:

@@ -5,7 +5,7 @@ import numbers
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -20,30 +20,42 @@ from .xhat_table import Matcher, read_table, require_one_point
 MOST_NAMES_SHOWN = 8
 
 
-def read_first_stage(path: str | Path, names: Sequence[str]) -> Floats:
-    """The values of `names`, in that order, from a CSV, .npy or result JSON file."""
+def read_first_stage(
+    path: str | Path, names: Sequence[str], optional: Collection[str] = ()
+) -> Floats:
+    """The values of `names`, in that order, from a CSV, .npy or result JSON file.
+
+    Those of the `optional` names are NaN where the file has none.
+    """
     source = str(path)
     if Path(path).suffix.lower() == ".npy":
-        return first_stage_vector(_read_npy(path, names), names, source)
+        return first_stage_vector(_read_npy(path, names, optional), names, source, optional)
     text = read_text(path)
     if text.lstrip().startswith(("{", "[")):
-        return first_stage_vector(_read_json(text, source), names, source)
-    return _vector(read_table(text, _matcher(names), source), names, source)
+        return first_stage_vector(_read_json(text, source), names, source, optional)
+    return _vector(read_table(text, _matcher(names), source), names, source, optional)
 
 
-def first_stage_vector(values: Mapping[str, float], names: Sequence[str], source: str) -> Floats:
+def first_stage_vector(
+    values: Mapping[str, float], names: Sequence[str], source: str, optional: Collection[str] = ()
+) -> Floats:
     """The values of `names`, in that order. `source` says in messages where they came from."""
-    return _vector(list(values.items()), names, source)
+    return _vector(list(values.items()), names, source, optional)
 
 
-def _vector(entries: Sequence[tuple[str, float]], names: Sequence[str], source: str) -> Floats:
+def _vector(
+    entries: Sequence[tuple[str, float]],
+    names: Sequence[str],
+    source: str,
+    optional: Collection[str] = (),
+) -> Floats:
     match = _matcher(names)
     matched = [(match(str(written)), str(written), value) for written, value in entries]
     values = {name: value for name, _, value in matched if name}
     counts = Counter(name for name, _, _ in matched if name)
     faults = {
         "not first-stage variables of the model": [text for name, text, _ in matched if not name],
-        "no value for": [name for name in names if name not in values],
+        "no value for": [name for name in names if name not in values and name not in optional],
         "more than one value for": [name for name, count in counts.items() if count > 1],
         "not a finite number for": [
             f"{name} ({value!r})"
@@ -53,7 +65,7 @@ def _vector(entries: Sequence[tuple[str, float]], names: Sequence[str], source: 
     }
     if found := [f"{fault}: {_some(culprits)}" for fault, culprits in faults.items() if culprits]:
         raise InputError(f"{source}: {'; '.join(found)}")
-    return np.array([values[name] for name in names], float)
+    return np.array([values.get(name, math.nan) for name in names], float)
 
 
 def _some(names: list[str]) -> str:
@@ -85,7 +97,9 @@ def _bare(name: str) -> str:
     return re.sub(r"[()]", "_", re.sub(r"""['"\s]""", "", name))
 
 
-def _read_npy(path: str | Path, names: Sequence[str]) -> dict[str, float]:
+def _read_npy(
+    path: str | Path, names: Sequence[str], optional: Collection[str]
+) -> dict[str, float]:
     try:
         with open(path, "rb") as file:
             array = np.lib.format.read_array(file, allow_pickle=False)
@@ -93,6 +107,8 @@ def _read_npy(path: str | Path, names: Sequence[str]) -> dict[str, float]:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except ValueError as error:
         raise InputError(f"{path} is not a .npy file of numbers: {error}") from None
+    if array.size == len(names) - len(optional):
+        names = [name for name in names if name not in optional]
     if array.size != len(names) or array.squeeze().ndim > 1:
         raise InputError(
             f"{path} holds an array of shape {array.shape}, "

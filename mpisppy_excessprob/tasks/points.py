@@ -18,6 +18,7 @@ from ..risk.statistics import describe
 from ..scenarios.evaluator import Point
 from ..solvers.big_m import cuts_off, is_unproved
 from .chance import chance_constraints, costs_only
+from .completion import completed
 from .session import Session
 
 # Files hold rounded numbers, and solvers' own answers are no more exact than this.
@@ -29,8 +30,10 @@ def given_first_stage(session: Session) -> Floats:
     given, names = session.options.first_stage, session.problem.first_stage_names
     assert given is not None
     if isinstance(given, Mapping):
-        return first_stage_vector(given, names, "the given first stage")
-    return read_first_stage(str(given), names)
+        x = first_stage_vector(given, names, "the given first stage", session.supplementary)
+    else:
+        x = read_first_stage(str(given), names, session.supplementary)
+    return completed(session, x) if np.isnan(x).any() else x
 
 
 def why_infeasible(session: Session, x: Floats) -> str | None:

@@ -46,6 +46,7 @@ class Session:
     ) -> None:
         self.options, self.stop, self.comm = options, stop, comm
         self.notes: list[str] = []
+        self.supplementary = scenarios[0].supplementary if scenarios else frozenset()
         self._started = time.monotonic()
         backend = open_backend(options.solver_name, options.solver_options, options.threads)
         self.solver = solver = Solver(backend, Meter(stop))

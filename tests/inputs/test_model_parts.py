@@ -7,7 +7,7 @@ from mpisppy.utils import sputils
 from pyomo import dae, network
 from small_models import newsvendor
 
-from mpisppy_excessprob import InputError, PyomoModel, solve
+from mpisppy_excessprob import InputError, PyomoModel, evaluate, solve
 from mpisppy_excessprob.inputs.pyomo_source import PyomoSource
 
 NEUTRAL = {"threshold": 100, "weight": 0}
@@ -53,6 +53,28 @@ def test_the_first_stage_is_that_of_the_hosts_extensive_form(change, first_stage
     source.scenario("s0")
     listed = source.held("s0")._mpisppy_node_list[0].nonant_vardata_list
     assert [variable.name for variable in listed] == first_stage
+
+
+@pytest.mark.parametrize("form", ["mapping", "npy", "csv"])
+def test_a_first_stage_as_mpisppy_writes_it_gets_its_supplement(form, tmp_path):
+    np.save("x.npy", [1.0])
+    (tmp_path / "x.csv").write_text("x,1.0\n")
+    given = {"x": 1.0} if form == "mapping" else f"x.{form}"
+    result = evaluate(newsvendor(with_contract), threshold=100, first_stage=given)
+    assert result.first_stage == {"x": 1, "contract": 1}
+    assert result.mean == pytest.approx(1 + 2 + 3 * (0.5 * 1 + 0.3 * 3 + 0.2 * 9))
+    assert "nonant_ef_suppl_list (contract)" in result.message
+
+
+def test_only_the_supplement_may_be_missing():
+    with pytest.raises(InputError, match="no value for: x"):
+        evaluate(newsvendor(with_contract), threshold=100, first_stage={"contract": 1})
+
+
+def test_a_first_stage_that_no_supplement_can_mend_is_infeasible():
+    model = newsvendor(with_contract, demands=(30, 4, 10))
+    result = evaluate(model, threshold=1, first_stage={"x": 1})
+    assert result.status == "infeasible" and "no values of them suit scenario s0" in result.message
 
 
 def adding(name, make):

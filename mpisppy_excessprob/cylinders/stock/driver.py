@@ -78,8 +78,9 @@ class StockDriver(Driver):
         open_backend(options.solver_name, options.solver_options).close()
         self.given_x = None
         if cfg.xhat_from_file is not None:
-            names = self.source.scenario(self.source.names[0]).first_stage_names
-            self.given_x = read_first_stage(cfg.xhat_from_file, names)
+            first = self.source.scenario(self.source.names[0])
+            names, optional = first.first_stage_names, first.supplementary
+            self.given_x = read_first_stage(cfg.xhat_from_file, names, optional)
         if dialect_of(options.solver_name).is_serial:
             cfg.max_solver_threads = None
         elif cfg.max_solver_threads is None and MPI.COMM_WORLD.size > 1:

@@ -44,8 +44,9 @@ class StockHubDriver(StockDriver):
             )
         self._settle_ph_options()
         self._check_scenarios()
-        if self.given_x is not None and MEASURES[self.options.measure].is_outcome:
-            # The spokes would need a level too. The plan is still evaluated at the end.
+        has_level = MEASURES[self.options.measure].is_outcome
+        if self.given_x is not None and (has_level or np.isnan(self.given_x).any()):
+            # The spokes would need more values. The plan is still evaluated at the end.
             cfg.xhat_from_file = None
         elif self.given_x is not None:
             # The xhat spokes read fewer formats than we do.
