@@ -102,6 +102,15 @@ class OwnSplit:
         self.local_scenario_names = self.own_names
 
 
+class KnownSense:
+    """Mixed into SPBase, which would search every scenario for its objective once more."""
+
+    is_minimizing: bool
+
+    def _set_sense(self, comm: Any = None) -> None:
+        pass
+
+
 class WithoutSpokes:
     """Mixed into WheelSpinner, whose writers ask the spokes for the best solution."""
 

@@ -67,11 +67,18 @@ def assemble(
     size = len(first_stage_names)
     pool = _ArrayPool()
     programs, summaries = [], []
+    shapes: dict[tuple[int, int, int], tuple[bool, int, tuple[float, float] | None]] = {}
     for scenario in scenarios:
         solver.stop.pulse()
         program, digest = pool.share(scenario.program)
+        # No stop ends this loop, so it does once what scenarios have in common.
+        if (key := (id(program.cost), id(program.matrix), id(program.integer))) not in shapes:
+            shapes[key] = _shape(program, size)
         programs.append(program)
-        summaries.append(_summarize(scenario, size, digest))
+        probability = None if scenario.probability is None else float(scenario.probability)
+        summaries.append(
+            _Summary(scenario.name, probability, scenario.maximize, *shapes[key], digest)
+        )
     facts = FirstStageFacts(size)
     facts.add(programs)
     parts = gather(comm, (summaries, facts))
@@ -112,8 +119,14 @@ class _ArrayPool:
     def __init__(self) -> None:
         self._by_id: dict[int, tuple[Any, bytes]] = {}
         self._by_digest: dict[bytes, Any] = {}
+        self._programs: dict[Program, tuple[Program, bytes]] = {}
 
     def share(self, program: Program) -> tuple[Program, bytes]:
+        if program not in self._programs:
+            self._programs[program] = self._share_all(program)
+        return self._programs[program]
+
+    def _share_all(self, program: Program) -> tuple[Program, bytes]:
         matrix = program.matrix
         parts = {name: self._share(getattr(program, name)) for name in _VECTORS}
         parts["matrix"] = self._share(matrix, matrix.indptr, matrix.indices, matrix.data)
@@ -131,17 +144,13 @@ class _ArrayPool:
         return self._by_id[id(item)]
 
 
-def _summarize(scenario: Scenario, size: int, digest: bytes) -> _Summary:
-    program = scenario.program
+def _shape(program: Program, size: int) -> tuple[bool, int, tuple[float, float] | None]:
+    """Whether the recourse has integers, the nonzeros, and the range of the costs."""
     costs = np.abs(program.cost[program.cost != 0])
-    return _Summary(
-        scenario.name,
-        None if scenario.probability is None else float(scenario.probability),
-        scenario.maximize,
+    return (
         bool(program.integer[size:].any()),
         program.matrix.nnz + len(costs),
         (costs[costs >= 1e-14 * costs.max()].min(), costs.max()) if len(costs) else None,
-        digest,
     )
 
 

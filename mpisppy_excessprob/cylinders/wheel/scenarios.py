@@ -11,7 +11,7 @@ from mpisppy import MPI
 from mpisppy.spbase import SPBase
 
 from ...base.errors import InputError
-from ...base.host import OwnSplit
+from ...base.host import KnownSense, OwnSplit
 from ...base.options import Command, Options
 from ...base.results import Frontier, Result
 from ...base.scenario import Scenario
@@ -51,7 +51,7 @@ class Job:
     attempt: Callable[[str], AbstractContextManager[None]] = _warning_on_failure
 
 
-class CompiledScenarios(OwnSplit, SPBase):
+class CompiledScenarios(OwnSplit, KnownSense, SPBase):
     def __init__(
         self,
         options: dict[str, Any],
@@ -71,18 +71,21 @@ class CompiledScenarios(OwnSplit, SPBase):
         self.job, source = job, job.source
         source.indicator = job.options.cc_indicator_var
         self.own_names = own_share(all_scenario_names, comm)
-        # Ours come first: these checks name the cause where mpi-sppy's would fail an assertion.
-        self.session = Session(self._build(), comm, job.options, job.stop)
-        for name in self.own_names:
-            if getattr(source.held(name), "_mpisppy_probability", None) is None:
-                source.held(name)._mpisppy_probability = "uniform"
-        super().__init__(
-            {**options, "turn_off_names_check": True, "toc": False},
-            all_scenario_names,
-            source.held,
-            scenario_denouement,
-            mpicomm=comm,
-        )
+        scenarios = self._build()
+        with job.stop.phase(BUILDING), heartbeat("Checking the scenarios", job.options.log):
+            # Ours come first: these name the cause where mpi-sppy's would fail an assertion.
+            self.session = Session(scenarios, comm, job.options, job.stop)
+            self.is_minimizing = not self.session.problem.maximize
+            for name in self.own_names:
+                if getattr(source.held(name), "_mpisppy_probability", None) is None:
+                    source.held(name)._mpisppy_probability = "uniform"
+            super().__init__(
+                {**options, "turn_off_names_check": True, "toc": False},
+                all_scenario_names,
+                source.held,
+                scenario_denouement,
+                mpicomm=comm,
+            )
 
     def load(self, result: Result | Frontier) -> None:
         """Put the result's first stage and its optimal recourse into the scenarios' models."""
