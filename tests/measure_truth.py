@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 from random_models import Truth, _minimum, cost_table, random_scenarios
@@ -108,10 +109,23 @@ class MeasureTruth(Truth):
         )[0]
 
 
+def as_table(scenario, is_soft):
+    """Integer recourse that is short enough to list. A soft one pays for what it misses."""
+    program = scenario.program
+    integer, upper = program.integer.copy(), program.upper.clip(max=8)
+    if is_soft:
+        integer[-2:], upper[-2:] = False, np.inf
+    return replace(scenario, program=replace(program, integer=integer, upper=upper))
+
+
 def truth_for(seed, first_stage, recourse, measure):
     """Half of the levels lie exactly on the probability of a set of scenarios."""
     rng = np.random.default_rng([seed, 1])
-    scenarios = random_scenarios(seed, first_stage, recourse, int(rng.integers(3, 6)))
+    count = int(rng.integers(3, 6))
+    is_table = recourse in ("hard", "soft")
+    scenarios = random_scenarios(seed, first_stage, "integer" if is_table else recourse, count)
+    if is_table:
+        scenarios = [as_table(scenario, recourse == "soft") for scenario in scenarios]
     p = rng.permutation([scenario.probability for scenario in scenarios])
     level = rng.choice([*p.cumsum()[:-1], *rng.uniform(0.3, 0.97, len(p) - 1)])
     return MeasureTruth(scenarios, measure, float(level), seed)

@@ -3,6 +3,7 @@
 import itertools
 import math
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,6 +18,9 @@ from random_models import (
 )
 
 from mpisppy_excessprob.base.objective import MEASURE_NAMES
+from mpisppy_excessprob.bounds.boxes.breakpoints import BreakpointBound
+from mpisppy_excessprob.bounds.boxes.secants import SecantBound
+from mpisppy_excessprob.bounds.points import PointBound
 from mpisppy_excessprob.strategy import auto, extensive, finishing, paper
 from mpisppy_excessprob.tasks.solve import solve
 
@@ -90,11 +94,25 @@ def options_for(truth, request):
     return options
 
 
-def check_solve(seed, first_stage, recourse, measure, use, strategy, **options):
+def in_one_run(scenarios, **options):
+    return solve(session_for(scenarios, **options))
+
+
+def resumed_again_and_again(scenarios, **options):
+    nodes = 0
+    while True:
+        nodes += 1 + nodes // 2
+        result = in_one_run(scenarios, checkpoint="state", node_limit=nodes, **options)
+        if result.nodes < nodes:
+            Path("state").unlink()
+            return result
+
+
+def check_solve(seed, first_stage, recourse, measure, use, strategy, run=in_one_run, **options):
     truth = truth_for(seed, first_stage, recourse, measure)
     request = request_for(seed, truth, use)
     options = options_for(truth, request) | options
-    result = solve(session_for(truth.scenarios, strategy=STRATEGIES[strategy], **options))
+    result = run(truth.scenarios, strategy=STRATEGIES[strategy], **options)
     if (optimum := truth.best(**request)) == math.inf:
         assert result.status == "infeasible", result.message
         if "budgets" not in request and (least := truth.best(0.0, 1.0)) < math.inf:
@@ -128,3 +146,38 @@ def test_optimum(measure, use, strategy):
     place = CASES.index((measure, use, strategy))
     for seed in range(3 * place, 3 * place + 3):
         check_solve(seed, *KINDS[(seed + seed // 12) % len(KINDS)], measure, use, strategy)
+
+
+# The first stages and the recourse that each of these bounds is chosen for.
+LISTS = {
+    "breakpoints": (BreakpointBound, ("continuous", "mixed", "integer"), "hard"),
+    "secants": (SecantBound, ("continuous", "mixed"), "soft"),
+    "points": (PointBound, ("binary", "integer"), "mixed"),
+}
+LIST_CASES = list(itertools.product(MEASURE_NAMES, LISTS))
+
+
+@pytest.mark.parametrize(("measure", "name"), mostly_slow(LIST_CASES, 4))
+def test_each_table_and_list_alone(measure, name, monkeypatch):
+    kind, first_stages, recourse = LISTS[name]
+    nodes, bound = [], kind.bound
+    monkeypatch.setattr(kind, "bound", lambda *given: nodes.append(given[1]) or bound(*given))
+    for seed, use in enumerate(USES, 10 * LIST_CASES.index((measure, name))):
+        check_solve(seed, first_stages[seed % len(first_stages)], recourse, measure, use, "lists")
+    assert nodes
+
+
+WAYS = {
+    "resumed cuts": {"strategy": "cuts", "run": resumed_again_and_again},
+    "resumed lagrangian": {"strategy": "lagrangian", "run": resumed_again_and_again},
+    "bundles": {"strategy": "lagrangian", "scenarios_per_bundle": 2},
+    "gurobi": {"strategy": "auto", "solver_name": "gurobi"},
+    "gurobi's extensive form": {"strategy": "extensive", "solver_name": "gurobi"},
+}
+WAY_CASES = list(itertools.product(MEASURE_NAMES, WAYS))
+
+
+@pytest.mark.parametrize(("measure", "way"), mostly_slow(WAY_CASES, 11))
+def test_checkpoints_bundles_and_solvers(measure, way):
+    for seed, use in enumerate(USES, 5 * WAY_CASES.index((measure, way))):
+        check_solve(seed, *KINDS[seed % len(KINDS)], measure, use, **WAYS[way])
