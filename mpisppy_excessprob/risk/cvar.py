@@ -33,6 +33,12 @@ class ConditionalValueAtRisk(Measure):
     def terms(self) -> Sum:
         return {Linear.LEVEL: 1.0, Hinge(moves=True): 1 / (1 - self.alpha)}
 
+    def slopes(self, costs: Floats, probabilities: Floats) -> Floats:
+        order, slopes = np.argsort(-costs), np.empty(len(costs))
+        reached = (probabilities[order].cumsum() / (1 - self.alpha)).clip(max=1)
+        slopes[order] = np.diff(reached, prepend=0)
+        return slopes
+
     def level(self, costs: Floats, probabilities: Floats) -> float:
         return float(quantiles(costs, probabilities, self.alpha))
 

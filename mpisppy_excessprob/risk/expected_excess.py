@@ -26,5 +26,8 @@ class ExpectedExcess(Measure):
     def terms(self) -> Sum:
         return {Hinge(self.threshold): 1.0}
 
+    def slopes(self, costs: Floats, probabilities: Floats) -> Floats:
+        return probabilities * (costs > self.threshold)
+
     def least(self, mean: float) -> float:
         return max(0.0, mean - self.threshold)

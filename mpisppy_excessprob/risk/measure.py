@@ -60,6 +60,10 @@ class Measure(ABC):
         """The same for lower bounds on the costs, which may be off by rounding."""
         return self.of(lower, probabilities)
 
+    def slopes(self, costs: Floats, probabilities: Floats) -> Floats | None:
+        """A subgradient at one vector of costs. None where the risk is not convex in them."""
+        return None
+
     def level(self, costs: Floats, probabilities: Floats) -> float:
         """The best level for these costs. It must not fall where they rise."""
         return 0.0

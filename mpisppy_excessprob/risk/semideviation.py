@@ -28,6 +28,10 @@ class Semideviation(Measure):
     def conditions(self) -> list[Condition]:
         return [Condition({Linear.MEAN: 1.0, Linear.LEVEL: -1.0}, 0.0)]
 
+    def slopes(self, costs: Floats, probabilities: Floats) -> Floats:
+        is_above = costs > probabilities @ costs
+        return probabilities * (is_above - probabilities @ is_above)
+
     def level(self, costs: Floats, probabilities: Floats) -> float:
         return float(probabilities @ costs)
 

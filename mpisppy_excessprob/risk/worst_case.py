@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ..base.arrays import Floats
 from .measure import Measure
 from .terms import Condition, Hinge, Linear, Sum
@@ -21,6 +23,9 @@ class WorstCase(Measure):
 
     def conditions(self) -> list[Condition]:
         return [Condition({Hinge(moves=True): 1.0}, 0.0)]
+
+    def slopes(self, costs: Floats, probabilities: Floats) -> Floats:
+        return np.eye(1, len(costs), int(costs.argmax()))[0]
 
     def level(self, costs: Floats, probabilities: Floats) -> float:
         return float(costs.max())

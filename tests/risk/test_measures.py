@@ -13,6 +13,7 @@ from mpisppy_excessprob.report.summary import summarize
 from mpisppy_excessprob.risk import MEASURES
 from mpisppy_excessprob.risk.preference import Risk
 from mpisppy_excessprob.risk.statistics import estimate
+from mpisppy_excessprob.risk.tangent import tangent
 
 STATISTICS = {
     "expected-excess": "expected_excess",
@@ -179,3 +180,16 @@ def test_intervals_cover_the_true_value(measure, sign):
 def test_a_sample_with_no_tail_gives_no_upper_end(measure):
     sample = estimate(np.arange(10.0), 20.0, 1e-6, False, measure=measure)
     assert sample.risk_interval[0] <= sample.risk and sample.risk_interval[1] is None
+
+
+@pytest.mark.parametrize("measure", ["expected-excess", "semideviation", "cvar", "worst-case"])
+def test_a_tangent_touches_the_objective_and_lies_under_it(measure):
+    rng = np.random.default_rng(2)
+    for _ in range(30):
+        p = rng.integers(0, 4, 6) + np.eye(6)[0]
+        risk = Risk(2.0, rng.choice([0.3, 1]), measure=measure, level=rng.choice([0.5, 0.77]))
+        goal, costs = risk.goal(1.0, p / p.sum(), 0.0, 0.0), rng.integers(-3, 6, (9, 6)) * 1.0
+        plane = tangent(goal, costs[0])
+        assert plane.shares.min() >= 0
+        assert plane.at(costs[0]) == pytest.approx(goal.value(costs[0]))
+        assert all(plane.at(other) <= goal.value(other) + 1e-9 for other in costs)

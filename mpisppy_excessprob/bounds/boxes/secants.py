@@ -6,6 +6,7 @@ import numpy as np
 
 from ...base.arrays import Floats
 from ...base.noise import INTEGRALITY
+from ...risk.tangent import tangent
 from ...scenarios.tables.soft import SoftTable
 from ...search.candidates import Candidates
 from ...search.node import Node, Split
@@ -13,6 +14,9 @@ from ...search.protocols import Relaxation
 from ...search.splits import halve, is_wide, split_at
 from ...solvers import Solver
 from .first_stage_lp import FirstStageLp
+
+# Each costs an LP, which is little beside the table.
+_TANGENTS = 3
 
 
 class SecantBound:
@@ -42,6 +46,7 @@ class SecantBound:
         floors = costs + falls.sum(axis=1)
         rise = goal.form.objective[0] * max(0.0, goal.mean(costs) - goal.mean(floors))
         node.raise_bound(goal.bound(floors) + rise if np.isfinite(floors).all() else -math.inf)
+        self._bound_by_tangents(node, slopes, intercepts, position)
         if self._incumbent.closes(node):
             return None
         if not first.is_integral(x):
@@ -50,6 +55,27 @@ class SecantBound:
         if goal.value(actual) < self._incumbent.value:
             self._candidates.try_point(x)
         return Relaxation(x, split=self._split_box(node, slopes - mean_slope, floors, actual))
+
+    def _bound_by_tangents(
+        self, node: Node, slopes: Floats, intercepts: Floats, position: Floats
+    ) -> None:
+        """The floors put each scenario at its own best point. A tangent makes them share one."""
+        first, first_cost = self._first, self._table.first_cost
+
+        def costs_at(position: Floats) -> Floats:
+            return slopes @ position + intercepts + first_cost @ position[: first.size]
+
+        touching = (node.lower + node.upper) / 2
+        for step in range(1, 1 + _TANGENTS):
+            touching = touching + (position - touching) / (step + 1)
+            plane = tangent(self._incumbent.goal, costs_at(touching))
+            if plane is None or self._incumbent.closes(node):
+                return
+            self._lp.set_cost(first_cost + plane.shares @ slopes @ first.directions)
+            if (x := self._lp.cheapest(node.lower, node.upper)) is None:
+                return
+            position = first.along(x)
+            node.raise_bound(plane.at(costs_at(position)))
 
     def _split_integer(self, node: Node, x: Floats) -> Split:
         fractionality = self._first.fractionality(x)
