@@ -187,7 +187,9 @@ class Evaluator:
 
     def _relax(self, record: Record, scenarios: Ints) -> Cuts:
         batch = self.cut_at(record.x, scenarios, is_candidate=True)
-        self._raise(record, batch.scenarios, batch.costs, CUT)
+        # A Lagrangian cut may know more than the LP.
+        known = np.where(batch.is_exact, -np.inf, record.lower[batch.scenarios])
+        self._raise(record, batch.scenarios, np.maximum(batch.costs, known), CUT)
         record.stages[batch.scenarios] = np.where(batch.is_exact, FINAL, LP)
         record.upper[batch.scenarios[batch.is_exact]] = batch.costs[batch.is_exact]
         parts, left = [_optimality_cuts(batch)], np.flatnonzero(record.stages == CUT)

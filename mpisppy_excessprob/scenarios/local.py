@@ -176,6 +176,13 @@ class LocalScenarios:
 
         return self._minimum(j, self._alone(j), request._replace(watch=watch))[0]
 
+    def least_tilted(self, j: int, abs_gap: float, work: float, slope: Floats) -> float:
+        """A bound on `cost - slope @ x` over the scenario's own MIP."""
+        program = self._alone(j)
+        cost = program.cost - np.pad(slope, (0, len(program.cost) - self._size))
+        request = Request(abs_gap=abs_gap, watch=lambda progress: progress.work >= work)
+        return self._minimum(j, replace(program, cost=cost), request)[0]
+
     def is_infeasible_alone(self, j: int, work: float) -> bool:
         """Whether so much work shows it."""
         program = replace(self._programs[j], cost=0 * self._programs[j].cost)

@@ -9,6 +9,7 @@ from ..bounds.boxes.breakpoints import BreakpointBound, has_cheapest
 from ..bounds.boxes.secants import SecantBound
 from ..bounds.cuts.bound import CutBound
 from ..bounds.cuts.indicators import Indicators
+from ..bounds.cuts.lagrangian_cuts import LagrangianCuts, LagrangianCutTuning
 from ..bounds.cuts.probing import Probing, ProbingTuning
 from ..bounds.cuts.rounds import Rounds, RoundTuning
 from ..bounds.extensive.rival import Rival, RivalTuning
@@ -40,6 +41,8 @@ from .supplies import Supplies
 
 ROUNDS = RoundTuning(accuracy=0.01, worthwhile=0.05, worthwhile_at_root=0.01, root_rounds=5)
 PROBING = ProbingTuning(part=0.4, patience=1, root_patience=3, step=0.005, rounds=3, mip_work=1.0)
+LAGRANGIAN_CUTS = LagrangianCutTuning(mip_work=0.2, sample=3, worthwhile=0.1)
+LAGRANGIAN_ROUNDS = Ration(0.05, 0.02, 0.5, first_cost=1.0)
 BRANCHING = PseudocostTuning(reliable=2, most_trials=6, indicator_bias=1.0)
 SPATIAL = SpatialTuning(most_variables=6, indicators_per_variable=10)
 PLUNGE = 0.25
@@ -131,6 +134,8 @@ def _with_master(supplies: Supplies, finishing: Finishing) -> Strategy:
     cuts = CutBound(state, rounds, indicators, probing, pseudocosts, between_root_steps)
     best_gain = BestGain(master, pseudocosts, state.incumbent, BRANCHING)
     stages = [Stage([SinglePointBound(candidates), cuts], [*rounding, *searching])]
+    if problem.has_integer_recourse:
+        stages.append(_lagrangian_cuts(supplies, master, cuts))
     if first.is_discrete:
         points = _points(supplies, max(FEWEST_POINTS, NODE_ENTRIES // problem.count))
         rules: list[BranchingRule] = [Suggested(), best_gain, AnyInteger(first, evaluator.cuts)]
@@ -182,15 +187,32 @@ def _integer_heuristics(
     )
 
 
+def _lagrangian_cuts(supplies: Supplies, master: CutMaster, cuts: CutBound) -> Stage:
+    """A whole round at the root, and a ration below it."""
+    evaluator, incumbent = supplies.candidates.evaluator, supplies.state.incumbent
+    whole = LagrangianCuts(evaluator, master, incumbent, LAGRANGIAN_CUTS, cuts.bound)
+    rationed = _rationed(supplies, whole.bound, LAGRANGIAN_ROUNDS)
+
+    def bound(node: Node, known: Relaxation) -> Relaxation | None:
+        return (rationed if node.depth else whole).bound(node, known)
+
+    return Stage([when(lambda node, _: _recourse_leads(supplies, node), bound)])
+
+
 def _lp_leads(supplies: Supplies, node: Node, known: Relaxation) -> bool:
     """Splits for the LP's sake cannot close the gap that integer recourse leaves."""
-    incumbent, evaluator = supplies.state.incumbent, supplies.candidates.evaluator
-    if known.x is None or evaluator.problem.first.is_integral(known.x):
+    if known.x is None or supplies.candidates.evaluator.problem.first.is_integral(known.x):
         return False
+    return not _recourse_leads(supplies, node)
+
+
+def _recourse_leads(supplies: Supplies, node: Node) -> bool:
+    """Whether most of the node's gap is what the cuts cannot see at the incumbent."""
+    incumbent, evaluator = supplies.state.incumbent, supplies.candidates.evaluator
     if incumbent.best is None:
-        return True
+        return False
     unseen = incumbent.value - incumbent.goal.bound(evaluator.cuts.at(incumbent.best.x))
-    return unseen <= incumbent.gap(node) / 2
+    return unseen > incumbent.gap(node) / 2
 
 
 def _points(supplies: Supplies, most: int) -> PointBound:
