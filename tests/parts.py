@@ -16,6 +16,7 @@ from mpisppy_excessprob.bounds.boxes.breakpoints import BreakpointBound
 from mpisppy_excessprob.bounds.boxes.secants import SecantBound
 from mpisppy_excessprob.bounds.cuts.bound import CutBound
 from mpisppy_excessprob.bounds.cuts.indicators import Indicators
+from mpisppy_excessprob.bounds.cuts.lagrangian_cuts import LagrangianCuts
 from mpisppy_excessprob.bounds.cuts.probing import Probing
 from mpisppy_excessprob.bounds.cuts.rounds import Rounds
 from mpisppy_excessprob.bounds.extensive.rival import Rival
@@ -35,6 +36,7 @@ from mpisppy_excessprob.heuristics.scenario_plans import ScenarioPlans
 from mpisppy_excessprob.heuristics.sub_mip import SubMip
 from mpisppy_excessprob.heuristics.swapping import Swapping
 from mpisppy_excessprob.heuristics.tilting import Tilting
+from mpisppy_excessprob.heuristics.wandering import Wandering
 from mpisppy_excessprob.master.cutting import Cutter
 from mpisppy_excessprob.master.lp import CutMaster
 from mpisppy_excessprob.master.pseudocosts import Pseudocosts
@@ -70,11 +72,15 @@ class Parts:
         supplies, candidates, evaluator = self.supplies, self.candidates, self.evaluator
         first, solver, form = self.first, supplies.own_solver, self.state.goal.form
         points = auto.POINTS._replace(most_points=1000)
+        tilted = auto.LAGRANGIAN_CUTS._replace(worthwhile=1e-3, sample=2)
         dual = candidates, supplies.bundles, supplies.columns, paper.DUAL, supplies.interlude
         return {
             "single_point": lambda: SinglePointBound(candidates),
             "cuts": lambda: self._cuts,
             "probing": lambda: Step(self._cuts.probe),
+            "lagrangian_cuts": lambda: LagrangianCuts(
+                evaluator, self._master, self.incumbent, tilted, self._cuts.bound
+            ),
             "points": lambda: PointBound(self.state, candidates, points, _nothing, _nothing),
             "shared_points": lambda: PointBound(
                 self.state, candidates, points, _nothing, lambda: True
@@ -105,6 +111,9 @@ class Parts:
             "polishing": lambda: Polisher(candidates, solver),
             "swapping": lambda: Swapping(candidates, self._cutter()),
             "tilting": lambda: Tilting(candidates, self._cutter(), _nothing),
+            "wandering": lambda: Wandering(
+                self.incumbent, self._master, self.make("swapping").polish
+            ),
         }[name]()
 
     def rival(self, extensive=None, **tuning):

@@ -64,6 +64,13 @@ def test_probing_with_integer_recourse(seeds):
 
 
 @SEEDS
+def test_lagrangian_cuts(seeds):
+    """They stay in the pool, where one that is too high would hide the optimum from the list."""
+    ran = sweep(DISCRETE_KINDS[:2], seeds, "cuts lagrangian_cuts points", "", **SMALL)
+    assert ran["lagrangian_cuts"]
+
+
+@SEEDS
 def test_points(seeds):
     ran = sweep(DISCRETE_KINDS, seeds, "points", "", **SMALL)
     assert ran["points"] == ran["nodes"] == len(DISCRETE_KINDS) * len(seeds)

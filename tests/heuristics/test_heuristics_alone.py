@@ -43,6 +43,7 @@ def true_value(truth, plan, weight=WEIGHT):
         ("polishing", ("continuous", "mixed"), 4),
         ("swapping", ("continuous", "continuous"), 16),
         ("tilting", ("continuous", "continuous"), 30),
+        ("wandering", ("continuous", "continuous"), 16),
     ],
 )
 def test_it_closes_much_of_the_gap_of_a_poor_plan(name, kind, count):
@@ -50,8 +51,8 @@ def test_it_closes_much_of_the_gap_of_a_poor_plan(name, kind, count):
     for seed in range(4):
         truth = stocking_truth(seed, *kind, count=count)
         parts, node, known = at_root(truth)
-        # These two are for the indicators, so they must beat the plan with the best mean.
-        is_neutral = name in ("swapping", "tilting")
+        # These are for the indicators, so they must beat the plan with the best mean.
+        is_neutral = name in ("swapping", "tilting", "wandering")
         parts.candidates.try_point(known.x if is_neutral else np.ones(parts.first.size), fully=True)
         optimum, start = truth.by_big_m(WEIGHT), parts.incumbent.value
         parts.make(name).run(node, known)
