@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ from .searching import minimize
 from .session import Session
 
 _AVERAGED = ("cost", "matrix", "row_lower", "row_upper", "lower", "upper", "offset")
-_NEUTRAL_PART, _OTHERS_PART = 0.1, 0.1
+_NEUTRAL_PART, _LAST_PART, _OTHERS_PART = 0.1, 0.3, 0.1
 
 
 class _Undefined(Exception):
@@ -33,12 +33,13 @@ class _Undefined(Exception):
 class Others:
     """The plans and the bound that a result is compared with. Each gets a part of a time limit."""
 
-    def __init__(self, session: Session, log: Log, risk: Risk) -> None:
+    def __init__(self, session: Session, log: Log, risk: Risk, is_last: bool) -> None:
+        """`is_last` if no search follows that needs the time."""
         self._sign, self._found = math.copysign(1, session.problem.factor), Comparison()
         log.say("Solving the risk-neutral problem, to compare")
         goal = session.goal(risk).risk_neutral().unlimited()
         self._risk_sign = math.copysign(1, goal.measure.factor(session.problem.factor))
-        neutral = minimize(session, log, goal, part=_NEUTRAL_PART)
+        neutral = minimize(session, log, goal, part=_LAST_PART if is_last else _NEUTRAL_PART)
         if neutral.point is not None:
             plan = Alternative(**measures(session, risk, neutral.point))
             self._found = Comparison(risk_neutral=plan)
@@ -64,8 +65,12 @@ class Others:
         neutral = self._found.risk_neutral
         if neutral is None:
             return self._found
+        if (_fall(result.mean, neutral.mean, self._sign) or 0.0) < 0:
+            # Within a gap, the result's own plan can be the best that is known for the mean.
+            neutral = Alternative(**{f.name: getattr(result, f.name) for f in fields(Alternative)})
         return replace(
             self._found,
+            risk_neutral=neutral,
             mean_given_up=_fall(result.mean, neutral.mean, self._sign),
             probability_removed=_fall(neutral.excess_probability, result.excess_probability, 1.0),
             risk_removed=_fall(neutral.risk, result.risk, self._risk_sign),

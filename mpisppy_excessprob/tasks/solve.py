@@ -31,14 +31,15 @@ def optimum(session: Session, log: Log, part: float = 1.0) -> Result:
     risk = Risk.of(session.options, threshold)
     compares = session.options.compare
     answer = _optimize(session, log, risk, part * (_PART_BEFORE_COMPARING if compares else 1))
-    others = Others(session, log, risk) if compares and answer.point is not None else None
+    has_plan = answer.point is not None
+    others = Others(session, log, risk, answer.is_final) if compares and has_plan else None
     if compares and not answer.is_final and session.stop.reason is None:
         answer = _optimize(session, log, risk, part)
     is_limited_out = answer.status == "infeasible" and answer.goal.limits
     if is_limited_out and (unmet := unmet_limit(session, log, risk, answer.goal)):
         return _limit_not_met(session, risk, unmet)
     if compares and others is None and answer.point is not None:
-        others = Others(session, log, risk)
+        others = Others(session, log, risk, is_last=True)
     result = as_result(session, risk, answer)
     return result if others is None else replace(result, comparison=others.beside(result))
 

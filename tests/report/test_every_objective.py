@@ -4,6 +4,7 @@ import html
 import re
 from pathlib import Path
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 from marks import mostly_slow
@@ -12,6 +13,7 @@ from tables import ROWS, build, table, uniform
 
 from mpisppy_excessprob import TableModel, evaluate, frontier, read_result, solve
 from mpisppy_excessprob.base.objective import MEASURE_NAMES, WITH_THRESHOLD
+from mpisppy_excessprob.tasks import compare
 
 FRESH = uniform(20, 0)
 
@@ -58,6 +60,21 @@ def test_a_profile():
     assert re.search(rf"P\(cost > 9\) +{misses / 20}  \[", result.summary())
     text = shown(frontier(table(), threshold=14, profile={17: 0}))
     assert "above 17 is at most 0%" in text and "best average cost within those limits" in text
+
+
+def test_the_risk_neutral_plan_is_never_the_worse_on_average(monkeypatch):
+    """As when its own search is cut short."""
+
+    def poor(session, log, goal, **_):
+        point = session.candidates.try_point(np.array([20.0]), fully=True).point
+        return minimize(session, log, goal)._replace(point=point, status="time_limit")
+
+    minimize = compare.minimize
+    monkeypatch.setattr(compare, "minimize", poor)
+    result = solve(table(), threshold=14, weight=10, compare=True)
+    assert result.comparison.mean_given_up == 0
+    assert result.comparison.risk_neutral.first_stage == result.first_stage
+    assert "only the best found" in shown(result)
 
 
 def with_requirement(row):

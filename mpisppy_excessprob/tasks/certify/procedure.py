@@ -60,7 +60,7 @@ def certified_solve(session: Session, fresh: FreshSample) -> Result:
                     break
         result = trials.concluded(best)
         if options.compare:
-            others = Others(session, log, Risk.of(options, own.threshold))
+            others = Others(session, log, Risk.of(options, own.threshold), is_last=True)
             result = replace(result, comparison=others.beside(result))
         return replace(result, **session.facts())
 
