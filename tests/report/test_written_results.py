@@ -221,10 +221,10 @@ def test_summary_caps_the_first_stage():
 
 def test_frontier_table():
     assert words(frontier_table(FRONTIER))[:6] == [
-        "Point Mean P(value < 5) Supported Proved Weights",
-        "1 10 0.6 yes yes 0 to 5",
-        "2 8 0.4 no yes -",
-        "3 7 0 yes no 5 to inf",
+        "Point Mean P(value < 5) Supported Proved Gap Weights",
+        "1 10 0.6 yes yes - 0 to 5",
+        "2 8 0.4 no yes - -",
+        "3 7 0 yes no - 5 to inf",
         "",
         "Status interrupted",
     ]

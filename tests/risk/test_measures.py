@@ -8,7 +8,7 @@ from measure_truth import risk_of
 from small_models import newsvendor
 
 from mpisppy_excessprob import InputError, evaluate, solve
-from mpisppy_excessprob.base.objective import MEASURE_NAMES, read_profile
+from mpisppy_excessprob.base.objective import MEASURE_NAMES, VIOLATION, read_profile
 from mpisppy_excessprob.report.summary import summarize
 from mpisppy_excessprob.risk import MEASURES
 from mpisppy_excessprob.risk.preference import Risk
@@ -36,7 +36,7 @@ def bounds(goal, lower):
 
 
 def test_the_names_are_the_registered_ones():
-    assert tuple(MEASURES) == MEASURE_NAMES
+    assert tuple(MEASURES) == (*MEASURE_NAMES, VIOLATION)
 
 
 @pytest.mark.parametrize("measure", MEASURE_NAMES)
