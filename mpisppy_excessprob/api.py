@@ -132,7 +132,7 @@ def solve(
         solver_name: "highs", "gurobi" or Pyomo's name for another MIP solver.
         solver_options: Passed to that solver.
         threads: For each solve.
-        report: Write an HTML page to this file. It turns `compare` on.
+        report: Write an HTML page to this file. For it, the risk-neutral plan is found too.
         log: Print the progress.
         comm: An MPI communicator. By default all ranks take part.
 
@@ -244,7 +244,7 @@ def _run(command: Command, arguments: Mapping[str, Any]) -> Result | Frontier:
     comm = MPI.COMM_WORLD if arguments["comm"] is None else arguments["comm"]
     if report is not None:
         collectively(comm, lambda: require_writable(report, "--excess-report"))
-        options = replace(options, compare=command == "solve")
+        options = options.for_report(command)
     result = _job(command, arguments["model"], comm, options)
     if report is not None and comm.rank == 0:
         result.report(report)

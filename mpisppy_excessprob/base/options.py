@@ -39,6 +39,7 @@ _FLAGS = {
     "cc_indicator_var": "--cc-indicator-var",
     "cc_alpha": "--cc-alpha",
 }
+NEUTRAL_ONLY = "risk-neutral"
 _SEARCHING = ("node_limit", "stall_limit", "scenarios_per_bundle", "checkpoint", "big_m", "method")
 _NOT_FOR: dict[Command, tuple[str, ...]] = {
     "solve": ("supported_only", "resolution"),
@@ -81,7 +82,7 @@ class Options:
     first_stage: Mapping[str, float] | str | os.PathLike[str] | None = None
     supported_only: bool = False
     resolution: float = 0.0
-    compare: bool = False
+    compare: bool | str = False
     # A count, or the user's own: a model, a table, names or a folder.
     fresh_scenarios: Any = None
     certify: bool = False
@@ -103,6 +104,10 @@ class Options:
         options._check_chance()
         options._check_for(command)
         return options._with_chance_defaults(command)
+
+    def for_report(self, command: Command) -> "Options":
+        """A report needs the risk-neutral plan, and not the comparisons that may cost far more."""
+        return replace(self, compare=self.compare or NEUTRAL_ONLY) if command == "solve" else self
 
     @property
     def risk_weight(self) -> float:

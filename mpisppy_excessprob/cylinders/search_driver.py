@@ -45,8 +45,8 @@ class SearchDriver(Driver):
         self._is_ef = cfg.EF
         if cfg.EF and hasattr(self.model, "ef_dict_callback"):
             self.options = options_after_callback(cfg, self.model, self.source.names, self.options)
-        if cfg.excess_report is not None and self.command == "solve":
-            self.options = replace(self.options, compare=True)
+        if cfg.excess_report is not None:
+            self.options = self.options.for_report(self.command)
         open_backend(self.options.solver_name, self.options.solver_options).close()
         self.note_unused_rho()
         for spoke in filter(cfg.get, SPOKE_MODULES):

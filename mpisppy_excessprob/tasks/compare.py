@@ -9,6 +9,7 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..base.errors import SolverFailure
+from ..base.options import NEUTRAL_ONLY
 from ..base.results import Alternative, Comparison, Result
 from ..base.scenario import Program
 from ..base.stop import Stopped
@@ -47,6 +48,8 @@ class Others:
             best = "" if neutral.point is None else ", so its plan is only the best found"
             text = f"The risk-neutral solve ended with the status {neutral.status}{best}."
             self._found.notes.append(text)
+        if session.options.compare == NEUTRAL_ONLY:
+            return
         log.say("Solving the expected-value problem and each scenario alone")
         for name, compute in (("expected_value", _expected_value), ("wait_and_see", _wait_and_see)):
             found: Any = None

@@ -77,6 +77,13 @@ def test_the_risk_neutral_plan_is_never_the_worse_on_average(monkeypatch):
     assert "only the best found" in shown(result)
 
 
+def test_a_report_adds_only_the_risk_neutral_plan():
+    for compare_all in (False, True):
+        found = solve(table(), threshold=14, weight=10, report="page.html", compare=compare_all)
+        assert found.comparison.risk_neutral.first_stage == pytest.approx({"order": 4})
+        assert (found.comparison.wait_and_see is not None) == compare_all
+
+
 def with_requirement(row):
     model = build(row)
     model.in_stock = pyo.Var(domain=pyo.Binary)
