@@ -16,7 +16,13 @@ from .rationing import Step
 from .supplies import Supplies
 
 TUNING = ChanceTuning(
-    first_work=0.2, growth=1.5, worthwhile=0.1, most_narrowed=40, descents=20, most_solves=12
+    first_radius=0.15,
+    first_work=0.2,
+    growth=1.5,
+    worthwhile=0.1,
+    most_narrowed=40,
+    descents=20,
+    most_solves=12,
 )
 
 

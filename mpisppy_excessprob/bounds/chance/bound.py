@@ -22,10 +22,14 @@ from ...solvers import Model, Outcome, Progress, Request, Solution, Solver, Styl
 from .master import NAME, ChanceMaster
 from .narrowing import narrow
 
-_TRIAL_RADII = 10.0 * 4.0 ** np.arange(12)
+_MOST_APPROACHES = 30
+# Of the plans that other goals left, so many get a new choice of who gives way.
+_KNOWN_PLANS = 3
 
 
 class ChanceTuning(NamedTuple):
+    # Of the first box that the cuts are taken in, as a part of the first stage's size.
+    first_radius: float
     # The master's MIP ends at a solution after this much work, which grows with each solve.
     first_work: float
     growth: float
@@ -65,24 +69,45 @@ class ChanceBound:
                 raise
 
     def _start(self, node: Node) -> bool:
-        """Cut until the master is bounded, and start from the plans of other goals."""
-        evaluator, first = self._evaluator, self._first
-        if len(evaluator.anchors) == 0:
+        """Start from the plans of other goals. Says whether the cuts bound the master."""
+        evaluator, is_first = self._evaluator, len(self._evaluator.anchors) == 0
+        if is_first:
             if (x := interior_point(evaluator.free, self._solver)) is None:
                 return False
             evaluator.cut_at(x)
-        evaluator.bound_every_cost(centre := evaluator.anchors[-1])
-        if self._incumbent.best is not None:
-            self._plans.try_point(self._incumbent.best.x)
-        for radius in _TRIAL_RADII:
-            if self._master(node).solve_lp(0.0).outcome is not Outcome.UNBOUNDED:
-                return True
-            trial = replace(node, lower=node.lower.copy(), upper=node.upper.copy())
-            trial.lower[: first.size] = np.maximum(node.lower[: first.size], centre - radius)
-            trial.upper[: first.size] = np.minimum(node.upper[: first.size], centre + radius)
-            if (values := self._master(trial).solve_lp(0.0).values) is not None:
-                evaluator.cut_at(values[: first.size])
-        return False
+        evaluator.bound_every_cost(evaluator.anchors[-1])
+        for plan in self._incumbent.efficient[-_KNOWN_PLANS:]:
+            self._plans.try_point(plan.x)
+        if is_first or not self._is_bounded(node):
+            self._approach(node)
+        return self._is_bounded(node)
+
+    def _is_bounded(self, node: Node) -> bool:
+        return self._master(node).solve_lp(0.0).outcome is not Outcome.UNBOUNDED
+
+    def _approach(self, node: Node) -> None:
+        """Cutting planes in a box that follows the LP's solution, which else leaps about."""
+        size, centre = self._first.size, self._evaluator.anchors[-1]
+        radii = self._tuning.first_radius * (np.abs(centre) + (np.abs(centre).mean() or 1.0))
+        for _ in range(_MOST_APPROACHES):
+            self._interlude()
+            lower, upper = node.lower.copy(), node.upper.copy()
+            lower[:size] = np.maximum(lower[:size], centre - radii)
+            upper[:size] = np.minimum(upper[:size], centre + radii)
+            master = self._master(replace(node, lower=lower, upper=upper))
+            solution = master.solve_lp(self._accuracy(0.0))
+            if solution.values is None:
+                if np.array_equal([lower, upper], [node.lower, node.upper]):
+                    return
+                radii = 4 * radii
+                continue
+            x = solution.values[:size].clip(lower[:size], upper[:size])
+            if self._evaluator.has_cut_at(x):
+                return
+            self._evaluator.cut_at(x)
+            if (np.abs(x - centre) < 0.999 * radii).all():
+                return
+            centre, radii = x, 1.5 * radii
 
     def _raise(self, node: Node) -> None:
         incumbent, tuning, narrowed_at, solves = self._incumbent, self._tuning, math.inf, 0
@@ -94,16 +119,19 @@ class ChanceBound:
                 return
             solution = self._solve(node, master, tuning.first_work * tuning.growth**solves)
             solves += 1
-            if incumbent.closes(node) or solution.values is None:
-                return
-            if solution.outcome is Outcome.UNBOUNDED:
+            if solution.outcome is Outcome.UNBOUNDED or solution.values is None:
                 return
             x = self._first.rounded(solution.values[: self._first.size])
             sides, was_known = master.model.sides(solution.values), self._evaluator.has_cut_at(x)
-            self._plans.try_point(x)
-            is_right = was_known or self._is_reached(x, sides, solution.objective)
+            cutoff = incumbent.cutoff
             if not incumbent.closes(node):
                 self._descend(x, sides)
+            if incumbent.closes(node):
+                return
+            if incumbent.value < cutoff:
+                continue
+            self._plans.try_point(x)
+            is_right = was_known or self._is_reached(x, sides, solution.objective)
             if incumbent.closes(node) or (is_right and solution.outcome is Outcome.OPTIMAL):
                 return
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +16,8 @@ from ..bundles import Bundles
 from ..local import LocalScenarios, RelaxedBatch
 from ..problem import Problem
 from ..recourse import Effort, Solved
-from .fixing import EITHER, GIVES_WAY, HOLDS, Pattern, only_loosens, sharing_arrays, with_pattern
+from .fixing import EITHER, GIVES_WAY, HOLDS, Pattern, only_loosens, with_pattern
+from .patterned import Patterned
 
 # Decomposition solves each scenario under every pattern, and these double with each index.
 MOST_INDICES = 3
@@ -102,7 +103,7 @@ class ChanceScenarios(LocalScenarios):
         super().__init__(problem, programs, bundles, comm, solver)
         self.indicators, self._own = indicators, list(programs)
         self._singly = Bundles(problem.probabilities, 1)
-        self._by_pattern: dict[Pattern, LocalScenarios] = {}
+        self._by_pattern: dict[Pattern, Patterned] = {}
 
     def program_under(self, j: int, pattern: Pattern) -> Program:
         return with_pattern(self.program(j), self.indicators.columns[:, j], pattern)
@@ -141,19 +142,18 @@ class ChanceScenarios(LocalScenarios):
             pattern += (HOLDS if holds else GIVES_WAY,)
         return Utmost(self.solve_under(j, x, pattern), pattern, is_unavoidable)
 
-    def _under(self, j: int, pattern: Pattern) -> LocalScenarios:
+    def _under(self, j: int, pattern: Pattern) -> Patterned:
         if self.indicators.are_few and EITHER not in pattern:
             return self._all_under(pattern)
-        return self._with([j], pattern)
+        return Patterned(
+            self.problem, {j: self.program_under(j, pattern)}, self._singly, self.solver
+        )
 
-    def _all_under(self, pattern: Pattern) -> LocalScenarios:
+    def _all_under(self, pattern: Pattern) -> Patterned:
         if pattern not in self._by_pattern:
-            self._by_pattern[pattern] = self._with(self._own, pattern)
+            loosest = (GIVES_WAY,) * len(pattern) if self.indicators.only_loosens.all() else None
+            looser = None if loosest in (None, pattern) else self._all_under(loosest or ())
+            programs = {j: self.program_under(j, pattern) for j in self._own}
+            asked = self._singly, self.solver, looser, pattern == loosest
+            self._by_pattern[pattern] = Patterned(self.problem, programs, *asked)
         return self._by_pattern[pattern]
-
-    def _with(self, scenarios: list[int], pattern: Pattern) -> LocalScenarios:
-        programs = sharing_arrays({j: self.program_under(j, pattern) for j in scenarios})
-        size = self.problem.first.size
-        is_mip = any(program.integer[size:].any() for program in programs.values())
-        problem = replace(self.problem, has_integer_recourse=is_mip)
-        return LocalScenarios(problem, programs, self._singly, None, self.solver)
