@@ -1,5 +1,7 @@
 """Step 4 under a chance constraint: a first stage becomes a plan by a choice of who gives way."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..base.arrays import Bools, Floats
@@ -7,13 +9,11 @@ from ..risk.chance import ChanceGoal, outcomes_of
 from ..scenarios.chance.choice import choose
 from ..scenarios.chance.evaluator import ChanceEvaluator
 from ..scenarios.chance.fixing import GIVES_WAY, HOLDS, Pattern
+from ..scenarios.chance.local import ChanceScenarios
 from ..scenarios.evaluator import Point
+from ..scenarios.recourse import Solved
 from ..solvers import Solver
 from .incumbent import Incumbent
-
-
-def patterns_of(gives_way: Bools) -> dict[int, Pattern]:
-    return dict(enumerate(map(tuple, np.where(gives_way, GIVES_WAY, HOLDS).T.tolist())))
 
 
 class ChancePlans:
@@ -45,12 +45,19 @@ class ChancePlans:
         if (chosen := choose(upper, gives_way, goal, self._solver)) is None:
             return None
         taken = chosen, np.arange(len(chosen))
-        return as_point(x, lower[taken], upper[taken], gives_way[chosen].T)
+        return _as_point(x, lower[taken], upper[taken], gives_way[chosen].T)
 
     def _plan(self, x: Floats, gives_way: Bools) -> Point | None:
-        lower, upper = self.evaluator.costs_under(x, patterns_of(gives_way))
-        return as_point(x, lower, upper, gives_way) if upper.max() < np.inf else None
+        patterns = np.where(gives_way, GIVES_WAY, HOLDS).T.tolist()
+        jobs = {j: (tuple(pattern),) for j, pattern in enumerate(patterns)}
+        point = plan_of(x, self.evaluator.ranks.each(ChanceScenarios.sparing, jobs, x))
+        return point if point.costs.max() < np.inf else None
 
 
-def as_point(x: Floats, lower: Floats, upper: Floats, gives_way: Bools) -> Point:
+def plan_of(x: Floats, recourses: Sequence[tuple[Solved, Pattern]]) -> Point:
+    lower, upper = np.array([solved[:2] for solved, _ in recourses]).T
+    return _as_point(x, lower, upper, np.equal([own for _, own in recourses], GIVES_WAY).T)
+
+
+def _as_point(x: Floats, lower: Floats, upper: Floats, gives_way: Bools) -> Point:
     return Point(x, outcomes_of(upper, gives_way), outcomes_of(lower, gives_way))

@@ -17,6 +17,7 @@ from .supplies import Supplies
 
 TUNING = ChanceTuning(
     first_radius=0.15,
+    near=0.002,
     first_work=0.2,
     growth=1.5,
     worthwhile=0.1,
@@ -40,8 +41,8 @@ def chance(supplies: Supplies, plans: ChancePlans, is_extensive: bool) -> Strate
     solver = (
         supplies.solver if is_extensive or supplies.solver.backend.has_callbacks else own_solver
     )
-    bounds.append(ChanceExtensive(plans, solver, own_solver))
-    return Strategy([Stage(bounds, rules=[Suggested()])])
+    extensive = ChanceExtensive(plans, solver, own_solver)
+    return Strategy([Stage(own, rules=[Suggested()]) for own in (bounds, [extensive])])
 
 
 def _keep_bounds(node: Node, indicators: Indicators) -> None:

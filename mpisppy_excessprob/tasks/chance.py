@@ -7,14 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..base.arrays import Bools, Floats
+from ..base.errors import SolverFailure
 from ..base.objective import VIOLATION
 from ..base.results import ChanceConstraint, FrontierPoint, OutOfSample, Result, Unavoidable
+from ..base.stop import Stopped
 from ..risk import intervals
 from ..risk.chance import ChanceGoal
 from ..scenarios.chance.fixing import GIVES_WAY, HOLDS, Pattern
 from ..scenarios.chance.local import ChanceScenarios
 from ..scenarios.evaluator import Point
-from ..search.chance_plans import as_point
+from ..search.chance_plans import plan_of
 from ..search.node import Node
 from .session import Session
 
@@ -28,13 +30,9 @@ class Utmost(NamedTuple):
 
 
 def utmost(session: Session, x: Floats) -> Utmost:
-    solved, patterns, unavoidable = zip(
-        *session.ranks.each(ChanceScenarios.utmost, None, x), strict=True
-    )
-    lower, upper = np.array([own[:2] for own in solved]).T
-    return Utmost(
-        as_point(x, lower, upper, np.equal(patterns, GIVES_WAY).T), np.array(unavoidable).T
-    )
+    found = session.ranks.each(ChanceScenarios.utmost, None, x)
+    is_unavoidable = np.array([own.is_unavoidable for own in found]).T
+    return Utmost(plan_of(x, [own[:2] for own in found]), is_unavoidable)
 
 
 def best_plan(session: Session, x: Floats, goal: Any) -> Point:
@@ -52,17 +50,13 @@ def _chosen(session: Session, x: Floats, goal: ChanceGoal) -> Point | None:
     if plans.evaluator.patterns:
         return plans.best_at(x, goal)
     # With too many patterns to try, the extensive form chooses.
-    known, position = [*state.incumbent.efficient], session.problem.first.along(x)
     state.incumbent.forget(goal)
-    lower, upper = (np.r_[position[: len(x)], side[len(x) :]] for side in session.problem.first.box)
+    lower, upper = (np.r_[x, side[len(x) :]] for side in session.problem.first.box)
     state.begin_at(goal, Node(lower, upper, goal.form.no_sides()), keeps_leaves=False)
     session.search.explore(lambda: True)
-    point, state.tree = state.incumbent.best, None
-    for plan in known:
-        state.incumbent.offer(plan)
-    if point is None:
-        session.stop.check()
-    return point
+    if not state.is_done():
+        raise SolverFailure(state.failure) if state.failure else Stopped
+    return state.incumbent.best
 
 
 def costs_only(session: Session, point: Point) -> Point:

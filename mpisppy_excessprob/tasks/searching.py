@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
+from ..base.arrays import Floats
 from ..base.errors import SolverFailure
 from ..base.options import Command
 from ..base.stop import Stopped
@@ -14,6 +15,7 @@ from ..report.progress import heartbeat
 from ..risk.goal import Goal
 from ..risk.preference import Risk
 from ..risk.statistics import quantile
+from ..scenarios.evaluator import Record
 from ..scenarios.local import LocalScenarios
 from ..search.state import Answer
 from .chance import utmost
@@ -140,10 +142,9 @@ def _try_given_first_stage(session: Session) -> None:
     reason = why_infeasible(session, x)
     try:
         if session.chance is not None and not reason:
-            # No goal is set yet, and the search will choose anew who gives way.
-            session.state.incumbent.offer(utmost(session, session.problem.first.rounded(x)).point)
-            return
-        record = None if reason else session.candidates.try_point(x, fully=True)
+            record = _try_under_chance(session, session.problem.first.rounded(x))
+        else:
+            record = None if reason else session.candidates.try_point(x, fully=True)
     except Stopped:
         return
     except SolverFailure as failure:
@@ -154,6 +155,13 @@ def _try_given_first_stage(session: Session) -> None:
         reason = f"scenario {session.problem.names[record.lower.argmax()]} has no recourse there"
     if reason or record is None:
         session.note(f"The given first stage is not used: {reason or 'it is not feasible'}.")
+
+
+def _try_under_chance(session: Session, x: Floats) -> Record:
+    """No goal is set yet, so the search will choose anew who gives way."""
+    if (point := utmost(session, x).point).costs.max() < math.inf:
+        session.state.incumbent.offer(point)
+    return Record.exact(x, point.costs[: session.problem.count])
 
 
 def _note_what_is_not_used(session: Session) -> None:

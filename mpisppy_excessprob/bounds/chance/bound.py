@@ -14,7 +14,7 @@ from ...master.start import interior_point
 from ...risk.chance import outcomes_of
 from ...risk.form import BEYOND, WITHIN, Form
 from ...search.chance_plans import ChancePlans
-from ...search.node import Node
+from ...search.node import Again, Node
 from ...search.protocols import Relaxation
 from ...search.state import SearchState
 from ...search.tolerances import allowed_gap
@@ -22,7 +22,7 @@ from ...solvers import Model, Outcome, Progress, Request, Solution, Solver, Styl
 from .master import NAME, ChanceMaster
 from .narrowing import narrow
 
-_MOST_APPROACHES = 30
+_MOST_APPROACHES, _RADIUS_GROWTH = 40, 1.5
 # Of the plans that other goals left, so many get a new choice of who gives way.
 _KNOWN_PLANS = 3
 
@@ -30,6 +30,8 @@ _KNOWN_PLANS = 3
 class ChanceTuning(NamedTuple):
     # Of the first box that the cuts are taken in, as a part of the first stage's size.
     first_radius: float
+    # The MIP takes over once a round of cuts adds no more than this part to the mean.
+    near: float
     # The master's MIP ends at a solution after this much work, which grows with each solve.
     first_work: float
     growth: float
@@ -38,7 +40,7 @@ class ChanceTuning(NamedTuple):
     most_narrowed: int
     # Rounds of cuts for one choice of who gives way.
     descents: int
-    # With integer recourse, whose costs the cuts cannot reach, the master's MIPs at most.
+    # Where integer recourse has costs that cuts cannot reach, the master's MIPs at most.
     most_solves: int
 
 
@@ -58,15 +60,22 @@ class ChanceBound:
             tuning,
             interlude,
         )
+        self._solves, self._narrowed_at = 0, math.inf
 
-    def bound(self, node: Node, known: Relaxation) -> None:
+    def bound(self, node: Node, known: Relaxation) -> Relaxation | None:
+        """Only for the root, which is taken again for as long as that pays."""
+        if node.depth or (
+            not self._evaluator.has_exact_cuts and self._solves >= self._tuning.most_solves
+        ):
+            return None
         try:
-            if node.depth == 0 and self._start(node):
-                self._raise(node)
+            if (self._solves or self._start(node)) and self._round(node):
+                return Relaxation(split=Again())
         except SolverFailure as failure:
             # The extensive form can do without the master.
             if failure.subject != NAME:
                 raise
+        return None
 
     def _start(self, node: Node) -> bool:
         """Start from the plans of other goals. Says whether the cuts bound the master."""
@@ -104,36 +113,45 @@ class ChanceBound:
             x = solution.values[:size].clip(lower[:size], upper[:size])
             if self._evaluator.has_cut_at(x):
                 return
+            promised = self._evaluator.cuts.at(x)
             self._evaluator.cut_at(x)
-            if (np.abs(x - centre) < 0.999 * radii).all():
+            if not self._evaluator.has_integer_recourse and self._first.is_integral(x):
+                self._plans.try_point(x)
+            if (np.abs(x - centre) >= 0.999 * radii).any():
+                radii = _RADIUS_GROWTH * radii
+            elif self._is_near(promised, self._evaluator.cuts.at(x)):
                 return
-            centre, radii = x, 1.5 * radii
+            centre = x
 
-    def _raise(self, node: Node) -> None:
-        incumbent, tuning, narrowed_at, solves = self._incumbent, self._tuning, math.inf, 0
-        while not (self._evaluator.has_integer_recourse and solves >= tuning.most_solves):
-            if incumbent.value < narrowed_at:
-                narrowed_at = incumbent.value
-                self._narrow(node)
-            if (master := self._relaxed(node)) is None:
-                return
-            solution = self._solve(node, master, tuning.first_work * tuning.growth**solves)
-            solves += 1
-            if solution.outcome is Outcome.UNBOUNDED or solution.values is None:
-                return
-            x = self._first.rounded(solution.values[: self._first.size])
-            sides, was_known = master.model.sides(solution.values), self._evaluator.has_cut_at(x)
-            cutoff = incumbent.cutoff
-            if not incumbent.closes(node):
-                self._descend(x, sides)
-            if incumbent.closes(node):
-                return
-            if incumbent.value < cutoff:
-                continue
-            self._plans.try_point(x)
-            is_right = was_known or self._is_reached(x, sides, solution.objective)
-            if incumbent.closes(node) or (is_right and solution.outcome is Outcome.OPTIMAL):
-                return
+    def _is_near(self, before: Floats, after: Floats) -> bool:
+        p, known = self._goal.probabilities, np.isfinite(before)
+        return bool(p[known] @ (after - before)[known] <= self._tuning.near * (p @ np.abs(after)))
+
+    def _round(self, node: Node) -> bool:
+        """One solve of the MIP, and cuts at its solution. Says whether another could gain."""
+        incumbent, tuning = self._incumbent, self._tuning
+        if incumbent.value < self._narrowed_at:
+            self._narrowed_at = incumbent.value
+            self._narrow(node)
+        if (master := self._relaxed(node)) is None:
+            return False
+        solution = self._solve(
+            node, master, tuning.first_work * tuning.growth ** min(self._solves, 50)
+        )
+        self._solves += 1
+        if incumbent.closes(node) or solution.values is None:
+            return False
+        if solution.outcome is Outcome.UNBOUNDED:
+            return False
+        x, cutoff = self._first.rounded(solution.values[: self._first.size]), incumbent.cutoff
+        sides, was_known = master.model.sides(solution.values), self._evaluator.knows(x)
+        self._descend(x, sides)
+        if incumbent.value < cutoff:
+            return True
+        self._plans.try_point(x)
+        if incumbent.value < cutoff or solution.outcome is Outcome.LIMIT:
+            return True
+        return not (was_known or self._is_reached(x, sides, solution.objective))
 
     def _relaxed(self, node: Node) -> ChanceMaster | None:
         """The master with its LP solved, unless that closes the node."""
@@ -195,10 +213,12 @@ class ChanceBound:
                 return
 
     def _is_reached(self, x: Floats, sides: np.ndarray, claimed: float) -> bool:
-        """Whether the scenarios' LPs bear out what the master claims of x."""
+        """Whether cuts at x bear out what the master claims of it."""
         gives_way, indices = sides[-self._goal.indices :] == BEYOND, self._goal.indices
         places = 2 ** np.arange(indices)[::-1] @ (sides[-indices:] == WITHIN)
-        costs = self._evaluator.cut_at(x)[0][places, np.arange(len(places))]
+        evaluator = self._evaluator
+        costs = evaluator.costs_at(x).lower if evaluator.has_exact_cuts else evaluator.cut_at(x)[0]
+        costs = costs[places, np.arange(len(places))]
         return self._goal.bound(outcomes_of(costs, gives_way)) <= claimed + self._accuracy(claimed)
 
     def _master(self, node: Node, aim: Form | None = None) -> ChanceMaster:

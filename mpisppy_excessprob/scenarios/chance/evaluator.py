@@ -45,12 +45,20 @@ class ChanceEvaluator:
         if indicators.are_few:
             self.patterns = list(itertools.product((GIVES_WAY, HOLDS), repeat=indices))
         self.has_integer_recourse = indicators.has_other_integers
+        first = self.problem.first.program
+        self._is_binary = self.problem.first.is_discrete and (first.upper - first.lower <= 1).all()
+        # Whether cuts at a first stage can reach its costs.
+        self.has_exact_cuts = bool(self._is_binary) or not self.has_integer_recourse
         self._all = np.arange(count)
         self._relaxed: Cache[bytes, tuple[Floats, Bools]] = Cache(_REMEMBERED_NUMBERS)
         self._solved: Cache[bytes, Costs] = Cache(_REMEMBERED_NUMBERS)
 
     def has_cut_at(self, x: Floats) -> bool:
         return self._relaxed.get(x.tobytes()) is not None
+
+    def knows(self, x: Floats) -> bool:
+        """Whether the pools have all that x can give."""
+        return self._solved.get(x.tobytes()) is not None
 
     def cut_at(self, x: Floats) -> tuple[Floats, Bools]:
         """The LPs' costs by pattern and scenario, and whether they are the recourse's own."""
@@ -81,16 +89,13 @@ class ChanceEvaluator:
             known = Costs(relaxed.copy(), relaxed.copy())
             for place, pattern in enumerate(self.patterns):
                 left = np.flatnonzero(~is_exact[place])
-                found = self.costs_under(x, dict.fromkeys(left.tolist(), pattern))
-                known.lower[place, left], known.upper[place, left] = found
+                solved = self.ranks.each(ChanceScenarios.solve_under, left.tolist(), x, pattern)
+                known.lower[place, left] = [own.lower for own in solved]
+                known.upper[place, left] = [own.upper for own in solved]
+            if self._is_binary and self.has_integer_recourse:
+                self._pool_at_corner(x, known.lower)
             self._solved.put(x.tobytes(), known, 2 * relaxed.size + len(x))
         return known
-
-    def costs_under(self, x: Floats, patterns: dict[int, Pattern]) -> Costs:
-        """Of these scenarios, each under its own pattern."""
-        jobs = {j: (pattern,) for j, pattern in patterns.items()}
-        solved = self.ranks.each(ChanceScenarios.solve_under, jobs, x) if jobs else []
-        return Costs(np.array([s.lower for s in solved]), np.array([s.upper for s in solved]))
 
     def bound_every_cost(self, x: Floats) -> None:
         """Give each scenario that has no cut yet the optimum of its own LP as one."""
@@ -127,8 +132,33 @@ class ChanceEvaluator:
             raise Stopped
         return RelaxedBatch(*(array[batch.scenarios.argsort()] for array in batch))  # type: ignore[arg-type]
 
+    def _pool_at_corner(self, x: Floats, costs: Floats) -> None:
+        """Laporte and Louveaux's cuts: the best LP cut, raised to the MIP's cost at x alone."""
+        first, (known, slots) = self.problem.first.program, self.cuts.best(x)
+        _, slopes, intercepts = self.cuts.cuts(self._all, slots)
+        # `nearness @ x + offset` is 1 at x, and at most 0 at any other corner.
+        nearness = np.where(x > first.lower, 1.0, -1.0) * (first.upper > first.lower)
+        offset, is_cut = 1 - nearness @ x, np.isfinite(known)
+
+        def raised(own: Floats) -> RelaxedBatch:
+            is_finite = np.isfinite(own) & is_cut
+            rises = np.where(is_finite, own - np.where(is_cut, known, 0.0), 1.0)
+            rows = np.column_stack([slopes, intercepts])
+            rows = np.where(is_finite[:, None], rows, 0.0) + np.outer(
+                rises, np.r_[nearness, offset]
+            )
+            rows[~is_finite & (own < np.inf), -1] = -np.inf
+            return RelaxedBatch(self._all, own, is_finite, rows[:, :-1], rows[:, -1])
+
+        least = costs.min(axis=0)
+        self._pool(raised(least), x)
+        for own, pattern in zip(costs, self.patterns, strict=True):
+            self._pool_conditional(
+                raised(np.where(self.indicators.allows(pattern), own, least)), least, pattern
+            )
+
     def _pool(self, batch: RelaxedBatch, x: Floats) -> None:
-        finite = np.isfinite(batch.costs)
+        finite = np.isfinite(batch.costs) & (batch.intercepts > -np.inf)
         self.cuts.add(
             Cuts(batch.scenarios[finite], batch.slopes[finite], batch.intercepts[finite]), x
         )

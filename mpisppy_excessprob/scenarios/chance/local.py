@@ -10,7 +10,9 @@ import numpy as np
 from ...base.arrays import Bools, Floats, Ints
 from ...base.collective import gather
 from ...base.errors import InputError
+from ...base.noise import noise
 from ...base.scenario import Program, Scenario
+from ...base.stop import Stopped
 from ...solvers import Solver
 from ..bundles import Bundles
 from ..local import LocalScenarios, RelaxedBatch
@@ -116,7 +118,22 @@ class ChanceScenarios(LocalScenarios):
     def solve_under(self, j: int, x: Floats, pattern: Pattern) -> Solved:
         if not self.indicators.allows(pattern)[j]:
             return Solved(math.inf, math.inf)
-        return self._under(j, pattern).solve(j, x, Effort())
+        solved = self._under(j, pattern).solve(j, x, Effort())
+        if solved.lower < solved.upper and not solved.is_stuck:
+            # What a stop cut short must not pass for the best recourse, or for none.
+            raise Stopped
+        return solved
+
+    def sparing(self, j: int, x: Floats, pattern: Pattern) -> tuple[Solved, Pattern]:
+        """Under the pattern, but holding each further index for which that costs nothing."""
+        solved = self.solve_under(j, x, pattern)
+        for index in np.flatnonzero(np.equal(pattern, GIVES_WAY) & (solved.upper < math.inf)):
+            stricter = (*pattern[:index], HOLDS, *pattern[index + 1 :])
+            if (other := self.solve_under(j, x, stricter)).upper <= solved.upper + noise(
+                solved.upper, 1e-11
+            ):
+                solved, pattern = other, stricter
+        return solved, pattern
 
     def solution_under(self, j: int, x: Floats, cost: float, pattern: Pattern) -> Floats | None:
         if (values := self._under(j, pattern).solution(j, x, cost)) is None:
