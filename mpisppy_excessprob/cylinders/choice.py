@@ -6,6 +6,9 @@ from mpisppy import MPI
 
 from ..base.errors import InputError
 from ..base.options import Options
+from ..inputs.chance import indicator_variables
+from ..inputs.smps_source import SmpsSource
+from ..inputs.source import Source
 from . import flags
 from .ef_hooks import EF_HOOKS, ONE_SOLVE_ONLY
 from .search_driver import SearchDriver
@@ -38,21 +41,32 @@ def refuse_other_objectives(cfg: Any) -> None:
 
 
 def driver_class(
-    cfg: Any, model: Any, options: Options
+    cfg: Any, model: Any, source: Source, options: Options
 ) -> type[SearchDriver | StockHubDriver | StockEfDriver]:
     given = flags.given(cfg)
     if not cfg.EF:
         return StockHubDriver if cfg.excess_stock_hub else SearchDriver
-    is_wanted = cfg.excess_stock_hub or given & EF_FLAGS or any(hasattr(model, h) for h in EF_HOOKS)
+    needing = sorted(given & EF_FLAGS - flags.FOR_CHANCE)
+    is_wanted = cfg.excess_stock_hub or needing or any(hasattr(model, h) for h in EF_HOOKS)
     is_one_solve = options.mean_weight != 0 and not given & _MORE_THAN_ONE_SOLVE
     is_one_solve = is_one_solve and not _has_more_indicators(options)
     if options.cc_indicator_var is not None:
         # A transformed scenario needs a measure, and mpi-sppy's ExtensiveForm needs one rank.
         has_measure = options.has_threshold or options.measure != "probability"
         is_one_solve = is_one_solve and has_measure and MPI.COMM_WORLD.size == 1
-    if not is_one_solve and (needing := sorted(given & EF_FLAGS - flags.FOR_CHANCE)):
+        is_wanted = is_wanted or (is_one_solve and not _is_binary(source, options.cc_indicator_var))
+    if not is_one_solve and needing:
         raise InputError(f"{', '.join(map(flags.as_flag, needing))}: {ONE_SOLVE_ONLY}")
     return StockEfDriver if is_wanted and is_one_solve else SearchDriver
+
+
+def _is_binary(source: Source, indicator: str) -> bool:
+    """Only mpi-sppy's ExtensiveForm takes any other variable, as a relaxation."""
+    try:
+        indicator_variables(source.pyomo(source.names[0]), indicator)
+    except InputError:
+        return isinstance(source, SmpsSource)
+    return True
 
 
 def _has_more_indicators(options: Options) -> bool:

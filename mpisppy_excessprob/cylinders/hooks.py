@@ -65,7 +65,7 @@ def get_mpisppy_helper_object(cfg: Any) -> Driver:
     model, source = open_model(cfg, _run.module)
     # The model's hooks may have set flags.
     options = _read_options(cfg)
-    driver = driver_class(cfg, model, options)(cfg, model, source, options, PROCESS_STOP)
+    driver = driver_class(cfg, model, source, options)(cfg, model, source, options, PROCESS_STOP)
     # The options hold this now, and the host must not add its own CVaR.
     cfg.cvar = False
     driver.prepare()

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
+from ..base.objective import VIOLATION
 from ..base.results import relative_gap
 
 _HEADER = (
@@ -34,7 +35,7 @@ class Log:
         self._started = self._printed = time.monotonic()
         self._next_look = self._started + 0.25
         self._incumbent = math.nan
-        self._risk_column = _PROBABILITY if measure == "probability" else _OTHER_RISK
+        self._risk_column = _PROBABILITY if measure in ("probability", VIOLATION) else _OTHER_RISK
         self._rows = self._notes_said = 0
 
     def say(self, text: str) -> None:

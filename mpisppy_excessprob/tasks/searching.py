@@ -140,6 +140,7 @@ def _try_given_first_stage(session: Session) -> None:
         return
     x = given_first_stage(session)
     reason = why_infeasible(session, x)
+    record: Record | None
     try:
         if session.chance is not None and not reason:
             record = _try_under_chance(session, session.problem.first.rounded(x))

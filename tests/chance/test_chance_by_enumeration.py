@@ -114,7 +114,7 @@ def test_beside_each_measure(seed, measure, use):
     check(scenarios, truth, alpha, truth.best(alpha, **request), **options)
 
 
-@pytest.mark.parametrize(("seed",), mostly_slow([(seed,) for seed in range(400, 448)], 13))
+@pytest.mark.parametrize(("seed",), mostly_slow([(seed,) for seed in range(400, 448)], 25))
 def test_the_frontier(seed):
     scenarios = chance_scenarios(seed, *KINDS[seed % len(KINDS)], 1 + seed % 5 // 4, count=4)
     truth = ChanceTruth(scenarios)

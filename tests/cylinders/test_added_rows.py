@@ -7,7 +7,7 @@ from forked import run
 
 RISK = f"solve {CLINIC} --excess-threshold 30 --excess-weight 8"
 FILES = "--solution-base-name plan --write-xhat-file xhat.csv"
-CHANCE = "--with turning-away --EF --cc-indicator-var served"
+CHANCE = "--with turning-away --EF --tee-EF --cc-indicator-var served"
 
 
 def check_files(result, folder):
@@ -63,7 +63,7 @@ def test_a_stock_hub_s_files_hold_the_reported_plan(tmp_path):
         ("--with ef-options --EF --excess-compare", "bad"),
         ("--with ef,objective --EF", "changes the extensive form's objective"),
         ("--with row --excess-stock-hub --default-rho 1", "constraint no_late was added"),
-        (f"{CHANCE} --tee-EF --excess-compare", "--tee-EF: that needs"),
+        (f"{CHANCE} --excess-compare", "--tee-EF: that needs"),
         (f"{CHANCE} --cc-alpha 1", "--cc-alpha must be"),
         (f"{CHANCE} --mmw-num-batches 2 --mmw-batch-size 2 --mmw-start 4", "--mmw-start: the MMW"),
         ("--EF --cc-indicator-var nonesuch", "no such variable"),

@@ -1,6 +1,6 @@
 """The master under a chance constraint: the pooled cuts, and a binary for each scenario and index.
 
-After Liu, Kucukyavuz and Luedtke, Mathematical Programming 157 (2016). A conditional cut's M is
+In the style of Liu, Kucukyavuz and Luedtke (2016). A conditional cut's M is
 what the node's box and the other scenarios leave room for, and owes nothing to the user's.
 """
 

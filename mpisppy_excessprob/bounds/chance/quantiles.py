@@ -1,6 +1,6 @@
 """How far a first stage can break one scenario's cut, since most other scenarios hold.
 
-Luedtke, Mathematical Programming 146 (2014), with one row and the box standing for each scenario.
+In the style of Luedtke (2014), with one row and the box standing for each scenario.
 """
 
 from typing import NamedTuple

@@ -11,6 +11,7 @@ from mpisppy.extensions.extension import EFExtension
 from mpisppy.utils import sputils
 
 from ...base.errors import InputError
+from ...base.results import ChanceConstraint, Result
 from ...base.stop import Stopped
 from ...inputs.indicator import Indicated, add_indicator, switched_off
 from ...inputs.pyomo_source import create_scenario
@@ -116,7 +117,26 @@ class StockEfDriver(StockDriver):
         bound = bound_of(ef, ef.extobject.post_solve(results) or results)
         with heartbeat("Evaluating the plan", True):
             result = opt_result(ef, bound, self.options, self.stop, self.stop.reason, True, True)
+        if self.cfg.cc_indicator_var is not None and result.first_stage is not None:
+            result = replace(result, chance_constraints=self._giving_way(ef, result))
         self.write_and_conclude(result, ef, ef, solution_files.EF_WRITERS)
+
+    def _giving_way(self, ef: Any, result: Result) -> list[ChanceConstraint]:
+        found: dict[str, list[str]] = {}
+        for name, scenario in ef.local_scenarios.items():
+            variable = scenario.find_component(self.cfg.cc_indicator_var)
+            for part in variable.values() if variable.is_indexed() else [variable]:
+                label = part.getname(fully_qualified=True, relative_to=scenario)
+                found.setdefault(label, []).extend([name] * (part.value < 0.5))
+        return [
+            ChanceConstraint(
+                indicator=label,
+                alpha=self.cfg.cc_alpha,
+                probability=math.fsum(result.probabilities[name] for name in names),
+                giving_way=names,
+            )
+            for label, names in found.items()
+        ]
 
     def _settle_m(self, ef: Any, solver_options: Any) -> None:
         marks, fallback = marks_of(ef), self.fallback_m
