@@ -15,31 +15,31 @@ class Incumbent:
     """A node closes at `cutoff`. Nothing worth `ceiling` or more is better than `best`."""
 
     def __init__(self, goal: Goal) -> None:
-        self.efficient: list[Point] = []
-        self.best: Point | None = None
-        self.aim(goal)
+        self.goal = goal
+        self.forget(goal)
 
     def aim(self, goal: Goal) -> None:
         known = self.efficient if self.best is None else [self.best, *self.efficient]
-        self.goal, self.efficient, self._pairs = goal, [], np.zeros((0, 3))
-        self.best = None
+        # A frontier's goals differ in a weight or a limit, which leaves the same plans efficient.
+        is_same = goal.measure == self.goal.measure
+        is_same &= goal.limited(None).limits == self.goal.limited(None).limits
+        if not is_same:
+            self.efficient, self._pairs = [], np.zeros((0, 3))
+        self.goal, self.best = goal, None
         self.value = self.cutoff = self.ceiling = math.inf
         for point in known:
-            self.offer(point)
+            (self._keep_if_best if is_same else self.offer)(point)
 
     def forget(self, goal: Goal) -> None:
         """Start on a goal with no plan."""
-        self.efficient, self.best = [], None
+        self.efficient: list[Point] = []
+        self.best: Point | None = None
+        self._pairs = np.zeros((0, 3))
         self.aim(goal)
 
     def offer(self, point: Point) -> None:
-        goal = self.goal
-        value, mean = goal.value(point.costs), goal.mean(point.costs)
-        if value < self.value or (
-            self.best is not None and value == self.value and mean < goal.mean(self.best.costs)
-        ):
-            self.best, self.value = point, value
-            self.cutoff, self.ceiling = value - allowed_gap(goal, value), next_better(goal, value)
+        goal, mean = self.goal, self.goal.mean(point.costs)
+        self._keep_if_best(point)
         # A plan that breaks a budget must not push out one that meets it.
         pair = np.array([mean, goal.risk(point.costs), not goal.meets_budgets(point.costs)])
         slack = np.array([0.0, SAME_PROBABILITY, 0.0])
@@ -54,3 +54,13 @@ class Incumbent:
 
     def gap(self, node: Node) -> float:
         return self.value - node.bound if node.bound < math.inf else 0.0
+
+    def _keep_if_best(self, point: Point) -> None:
+        goal, value = self.goal, self.goal.value(point.costs)
+        if value < self.value or (
+            self.best is not None
+            and value == self.value
+            and goal.mean(point.costs) < goal.mean(self.best.costs)
+        ):
+            self.best, self.value = point, value
+            self.cutoff, self.ceiling = value - allowed_gap(goal, value), next_better(goal, value)
