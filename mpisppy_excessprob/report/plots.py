@@ -77,6 +77,9 @@ def plot_distribution(result: Result, path: str | Path | None = None) -> Figure:
             event = event_label(budget.threshold, costs.maximize)
             label = f"{event} = {budget.probability:.4g}, limit {budget.max_prob:.4g}"
             axes.axvline(budget.threshold, color=GREY, linestyle="--", linewidth=0.9, label=label)
+        if result.risk is not None and MEASURES[result.measure].is_outcome:
+            label = f"{risk_label(result)} {result.risk:.8g}"
+            axes.axvline(result.risk, color=RED, linestyle="-.", linewidth=1, label=label)
         mean = costs.mean
         axes.axvline(mean, color=INK, linestyle=":", linewidth=1, label=f"mean {mean:.8g}")
         axes.set(xlabel=_quantity(result).capitalize(), ylabel="Probability", ylim=(0, None))

@@ -104,3 +104,11 @@ def test_what_cannot_be_plotted_is_explained(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(InputError, match=r"`plot` extra"):
         check_plot_path("plot.png")
+
+
+@pytest.mark.parametrize(("measure", "label"), [("cvar", "CVaR 95% 9"), ("semideviation", None)])
+def test_a_risk_that_is_a_cost_is_marked(measure, label):
+    result = Result(status="optimal", measure=measure, risk=9.0, scenario_values={"a": 1, "b": 9})
+    lines = plot_distribution(result).axes[0].lines
+    marked = [line.get_label() for line in lines if list(line.get_xdata()) == [9, 9]]
+    assert marked == [label] * bool(label)
