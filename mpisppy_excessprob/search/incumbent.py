@@ -15,8 +15,10 @@ class Incumbent:
     """A node closes at `cutoff`. Nothing worth `ceiling` or more is better than `best`."""
 
     def __init__(self, goal: Goal) -> None:
-        self.goal = goal
-        self.forget(goal)
+        self.efficient: list[Point] = []
+        self.best: Point | None = None
+        self.goal, self._pairs = goal, np.zeros((0, 3))
+        self.aim(goal)
 
     def aim(self, goal: Goal) -> None:
         known = self.efficient if self.best is None else [self.best, *self.efficient]
@@ -32,9 +34,7 @@ class Incumbent:
 
     def forget(self, goal: Goal) -> None:
         """Start on a goal with no plan."""
-        self.efficient: list[Point] = []
-        self.best: Point | None = None
-        self._pairs = np.zeros((0, 3))
+        self.efficient, self.best, self._pairs = [], None, np.zeros((0, 3))
         self.aim(goal)
 
     def offer(self, point: Point) -> None:
