@@ -22,11 +22,8 @@ Objective
   --excess-max-risk B            the same for any measure
   --excess-profile T1:B1,T2:B2   require P(cost > Tk) <= Bk for each pair
   --excess-tolerance E           a cost within E * max(1, |T|) of T ties (default 1e-6)
-
-Chance constraint
-  --cc-indicator-var NAME        each scenario's binary variable that is 1 where a constraint holds
-  --cc-alpha A                   the probability with which it may be 0 (default 0); alone, solve
-                                 minimises the mean, and frontier traces it against that probability
+  --cc-indicator-var NAME        a chance constraint: this binary variable of each scenario
+  --cc-alpha A                   may be 0 with at most this probability (default 0)
 
 Output
   --excess-result FILE           the result as JSON
@@ -42,14 +39,12 @@ Frontier
   --excess-supported-only        only the points that some weight makes optimal
   --excess-resolution R          least step in risk between points
 
-Search
+Search and sampling
   --excess-checkpoint PATH       save the search there; the same command resumes it
   --excess-method lagrangian     the paper's Lagrangian bound alone (default: auto)
   --excess-lagrangian-spokes N   N spokes that search the tree beside the hub
   --excess-stock-hub             mpi-sppy's own hub (PH and others) on the big-M model
   --excess-big-m M               bound on scenario cost for big-M models (default: derived)
-
-SMPS
   --excess-sample N              sample N scenarios, with --seed
   --excess-rescale-probabilities accept probabilities that are far from a sum of 1
 
