@@ -68,6 +68,8 @@ RIVAL = RivalTuning(0.3, trial=0.5, youth=3.0, behind=0.04, level=0.35, ahead=0.
 # Lists and tables finish from behind, while a solver's last percent is its slowest.
 RIVAL_OF_LISTS = RIVAL._replace(behind=0.03, level=0.05, ahead=0.12, far_ahead=0.7)
 RIVAL_OF_LPS = RIVAL._replace(youth=0.0)
+# Decomposing a few scenarios that are MIPs gains little, unless the first stage can be searched.
+RIVAL_OF_FEW, FEW_MIPS = RIVAL._replace(level=0.6, ahead=0.9, stalled=0.9), 20
 # The tree's head start grows by a unit of work with every so many nonzeros.
 HEAD_START_NONZEROS = 10_000
 # With LP recourse, the master does all that a larger extensive form could.
@@ -156,6 +158,8 @@ def _with_master(supplies: Supplies, finishing: Finishing) -> Strategy:
     has_rival = problem.has_integer_recourse or (is_small and problem.count <= FEW_SCENARIOS)
     head_start = problem.nonzeros / HEAD_START_NONZEROS
     rival = RIVAL if problem.has_integer_recourse else RIVAL_OF_LPS
+    if problem.has_integer_recourse and problem.count <= FEW_MIPS and not first.is_discrete:
+        rival = RIVAL_OF_FEW
     by_one_lp = problem.has_integer_recourse or is_small or first.is_discrete
     return Strategy(
         [*stages, *finishing.stages()],

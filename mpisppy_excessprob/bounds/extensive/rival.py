@@ -27,6 +27,8 @@ class RivalTuning(NamedTuple):
     level: float
     ahead: float
     far_ahead: float
+    # The solver's least part, while the later half of the tree's work has not halved its gap.
+    stalled: float = 0.0
 
 
 class _History:
@@ -116,6 +118,11 @@ class Rival:
         self._is_over = self._solve.solution is not None
 
     def _part(self) -> float:
+        tree, value = self._by_tree, self._state.incumbent.value
+        before, now = (value - tree.bound_after(part * tree.work) for part in (0.5, 1.0))
+        return max(self._part_by_bounds(), self._tuning.stalled * (2 * now > before))
+
+    def _part_by_bounds(self) -> float:
         """By the two gaps after equal work, or the leader would keep its lead for its share."""
         tuning, work = self._tuning, min(self._by_tree.work, self._by_solver.work)
         tree, solver = self._by_tree.bound_after(work), self._by_solver.bound_after(work)
