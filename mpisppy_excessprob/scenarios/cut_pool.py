@@ -12,6 +12,8 @@ from ..base.noise import ROUNDING
 # Every look at the pool reads all of it, so it stays near the first size where it can.
 _USUAL_NUMBERS, _MOST_NUMBERS = 2**21, 2**24
 _FEWEST_SLOTS, _USUAL_SLOTS, _MOST_SLOTS = 8, 100, 400
+# With this many scenarios a look costs more than the cuts that it would save.
+_CROWD, _CROWDED_SLOTS = 500, 32
 
 
 class Cuts(NamedTuple):
@@ -38,7 +40,8 @@ class CutPool:
         self.centre: Floats | None = None
         self._last_used = np.zeros((count, 2), np.int64)
         self._meter, self._scenarios = meter, np.arange(count)
-        usual = np.clip(_USUAL_NUMBERS // (count * size), _USUAL_SLOTS, _MOST_SLOTS)
+        fewest = _USUAL_SLOTS if count < _CROWD else _CROWDED_SLOTS
+        usual = np.clip(_USUAL_NUMBERS // (count * size), fewest, _MOST_SLOTS)
         self._most_slots = int(max(_FEWEST_SLOTS, min(usual, _MOST_NUMBERS // (count * size))))
 
     def add(self, cuts: Cuts, x: Floats | None = None) -> None:
