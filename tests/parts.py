@@ -133,12 +133,19 @@ class Parts:
 
     @cached_property
     def _cuts(self):
-        master, state = self._master, self.state
         rounds = Rounds(self._cutter(), self.candidates, auto.ROUNDS)
-        indicators = Indicators(state, master, self.evaluator)
+        return CutBound(
+            self.state, rounds, self._indicators, self.probing, self._pseudocosts, _nothing
+        )
+
+    @cached_property
+    def _indicators(self):
+        return Indicators(self.state, self._master, self.evaluator)
+
+    @cached_property
+    def probing(self):
         tuning = auto.PROBING._replace(part=1.0, patience=3)
-        probing = Probing(indicators, master, self.evaluator, self.incumbent, tuning)
-        return CutBound(state, rounds, indicators, probing, self._pseudocosts, _nothing)
+        return Probing(self._indicators, self._master, self.evaluator, self.incumbent, tuning)
 
     def _cutter(self):
         return Cutter(self._master, self.candidates)

@@ -180,6 +180,9 @@ class Truth:
         )
         return value + self.p @ self._offsets
 
+    def mean_holding(self, scenario):
+        return self._solve([scenario], (), None)[0]
+
     def costs_at_best_mean(self):
         return self._costs @ self._solve((), (), None)[1] + self._offsets
 

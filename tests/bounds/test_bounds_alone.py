@@ -3,11 +3,23 @@
 import math
 from collections import Counter
 
+import numpy as np
 import pytest
 from marks import slow
-from parts import bound_under, check_bound_meets_optimum, excess_of, objective_of, only
+from parts import (
+    Parts,
+    begun,
+    bound_under,
+    check_bound_meets_optimum,
+    excess_of,
+    hold_incumbent_at,
+    objective_of,
+    only,
+)
 from planning_models import stocking_truth
 from random_models import Truth, random_scenarios
+
+from mpisppy_excessprob.search.protocols import Relaxation
 
 LP_KINDS = [
     ("binary", "limited"),
@@ -45,6 +57,23 @@ def test_cuts(groups, seeds):
 def test_probing(groups, seeds):
     ran = sweep(LP_KINDS, seeds, "cuts probing", "best_gain", groups)
     assert ran["probing"] >= len(seeds) and ran["probing decided"] >= len(seeds)
+
+
+def test_probing_finds_what_holding_a_scenario_costs():
+    learned = 0
+    for seed in range(4):
+        truth = stocking_truth(seed, "continuous", count=12)
+        session, goal = begun(truth.scenarios, truth.threshold, 100.0)
+        session.state.begin(goal)
+        hold_incumbent_at(session.state.incumbent, math.inf)
+        parts, node = Parts(session.supplies()), session.state.root()
+        estimate = parts.make("cuts").bound(node, Relaxation()).estimate
+        before = node.holding[0].copy()
+        parts.probing.run(node, estimate, 0.0, lambda: None)
+        found, true = node.holding[0], np.array([truth.mean_holding(j) for j in range(12)])
+        assert (found <= true + 1e-5).all()
+        learned += np.count_nonzero((before + 1e-3 < found) & (found < math.inf))
+    assert learned
 
 
 @pytest.mark.parametrize("seeds", [range(4), slow(range(4, 200))], ids=["few", "many"])

@@ -6,10 +6,11 @@ from collections import defaultdict, deque
 from types import SimpleNamespace
 
 import pytest
-from parts import begun, only
+from parts import begun, hold_incumbent_at, only
 from planning_models import stocking_truth
 
 from mpisppy_excessprob.base.waiting import wait_until
+from mpisppy_excessprob.cylinders.wheel import dispatch
 from mpisppy_excessprob.cylinders.wheel.dispatch import Dispatcher, Receiver
 from mpisppy_excessprob.tasks.solve import solve
 
@@ -41,7 +42,7 @@ class Mail:
         return [message for _, message in list(self.sent) if hasattr(message, part)]
 
 
-def spin(mail, **options):
+def spin(mail, task=lambda hub, spoke: solve(hub), **options):
     """After each of its steps the hub waits until the spoke has answered."""
     hub, spoke = (
         begun(TRUTH.scenarios, TRUTH.threshold, WEIGHT, strategy=STRATEGY, **own)[0]
@@ -60,7 +61,7 @@ def spin(mail, **options):
 
     hub.search.interludes.append(take_turns)
     thread.start()
-    result = solve(hub)
+    result = task(hub, spoke)
     dispatcher.finish()
     thread.join()
     return result
@@ -72,6 +73,24 @@ def test_the_spoke_s_nodes_and_cuts_lead_to_the_optimum():
     assert result.objective == pytest.approx(TRUTH.by_big_m(WEIGHT))
     assert 0 < result.counts["spoke_nodes"] < result.nodes
     assert result.counts["closed_by_spokes"] and result.counts["spoke_cuts"]
+
+
+def test_no_node_and_no_cut_that_comes_back_is_lost(monkeypatch):
+    """The spoke returns each node's children, and no plan hides the loss of one."""
+    monkeypatch.setattr(dispatch, "_SUBTREE_WORK", 0.0)
+    mail, optimum, pooled = Mail(), TRUTH.by_big_m(WEIGHT), []
+
+    def bound(hub, spoke):
+        for session in (hub, spoke):
+            hold_incumbent_at(session.state.incumbent, float(optimum + 1))
+        monkeypatch.setattr(hub.evaluator.cuts, "add_all", pooled.append)
+        return hub.search.minimize(hub.state.goal).bound
+
+    assert spin(mail, bound) == pytest.approx(optimum, rel=2e-5)
+    replies = mail.having("report")
+    assert any(reply.report.open_nodes for reply in replies)
+    sent = sum(len(reply.findings.cuts.scenarios) for reply in replies)
+    assert sum(len(cuts.scenarios) for cuts in pooled) == sent > 0
 
 
 def test_a_stopped_run_s_result_has_the_spoke_s_last_report():

@@ -258,3 +258,30 @@ def test_slurm_script_requeues_after_a_signal_and_not_after_the_end(tmp_path):
     done = finish(start(["bash", "examples/job.slurm"], tmp_path, env), tmp_path)
     assert (done.code, (tmp_path / "requeued").read_text()) == (0, "requeue 7\n")
     assert "Resuming" in done.output
+
+
+LOOP_OF_CALLS = """
+from mpi4py import MPI
+from small_models import newsvendor
+from mpisppy_excessprob import evaluate
+
+# With nearly all of MPI's communicators taken, a few calls would run out.
+taken = []
+try:
+    while len(taken) < 3000:
+        taken.append(MPI.COMM_WORLD.Dup())
+except MPI.Exception:
+    pass
+for comm in taken[-5:]:
+    comm.Free()
+for _ in range(20):
+    result = evaluate(newsvendor(), threshold=14, first_stage={"x": 4}, comm=MPI.COMM_WORLD)
+print(f"mean {result.mean:.1f}")
+"""
+
+
+@pytest.mark.slow
+def test_calls_free_their_communicators(tmp_path):
+    words = [BIN / "mpiexec", "-n", "2", sys.executable, "-c", LOOP_OF_CALLS]
+    done = finish(start(words, tmp_path, {"PYTHONPATH": f"{ROOT}:{ROOT}/tests"}), tmp_path)
+    assert (done.code, done.output.count("mean 7.6")) == (0, 2), done.output

@@ -8,10 +8,10 @@ import highspy
 import piqp
 import pytest
 from marks import mostly_slow, slow
-from random_models import Truth, random_scenarios, session_for
+from random_models import Truth, random_scenarios, session_for, with_master
 
 from mpisppy_excessprob.bounds.lagrangian import proximal
-from mpisppy_excessprob.solvers import Outcome, Solution
+from mpisppy_excessprob.solvers import Model, Outcome, Request, Solution, Solver, open_backend
 from mpisppy_excessprob.solvers.highs import HighsEngine
 from mpisppy_excessprob.tasks.frontier import frontier
 from mpisppy_excessprob.tasks.solve import solve
@@ -127,3 +127,27 @@ def test_loose_gap_among_the_solver_options():
     check_honest(result)
     assert result.status == "optimal"
     assert "solved exactly" in result.message
+
+
+def test_a_master_s_false_infeasible_closes_no_node(monkeypatch):
+    run, lies = HighsEngine.run, []
+
+    def lying(engine, request, stop):
+        solution = run(engine, request, stop)
+        if solution.reduced_costs is None:
+            return solution
+        lies.append(solution)
+        return Solution(Outcome.INFEASIBLE, duals=solution.duals) if len(lies) % 2 else solution
+
+    monkeypatch.setattr(HighsEngine, "run", lying)
+    result = solve(session_for(SCENARIOS, strategy=with_master, **RISK))
+    check_honest(result)
+    assert lies and result.status == "optimal"
+
+
+@pytest.mark.parametrize("name", ["highs", "gurobi"])
+def test_a_raised_cutoff_finds_what_the_last_one_hid(name):
+    model = Model(Solver(open_backend(name)), SCENARIOS[0].program, "alone", "master")
+    least = model.solve().objective
+    assert model.solve(Request(cutoff=least - 1)).bound == least - 1
+    assert model.solve(Request(cutoff=least + 1)).objective == pytest.approx(least)

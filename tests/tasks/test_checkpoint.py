@@ -151,3 +151,15 @@ def test_a_frontier_of_format_1_goes_on_from_its_open_nodes(method, tmp_path):
     assert traced.status == "optimal" and traced.nodes >= 6
     found = [(truth.sign * point.mean, point.excess_probability) for point in traced.points]
     assert found == [pytest.approx(pair, rel=2e-4) for pair in truth.efficient_pairs()]
+
+
+def test_a_stopped_comparison_leaves_the_saved_tree():
+    scenarios = random_scenarios(63, "continuous", "integer", count=5)
+    options = {"threshold": 1.0, "weight": 10, "checkpoint": "state", "strategy": paper}
+    stopped = solve_task.solve(session_for(scenarios, node_limit=3, compare=True, **options))
+    session = session_for(scenarios, node_limit=3, **options)
+    resumed = solve_task.solve(session)
+    assert stopped.status == resumed.status == "node_limit" and stopped.comparison is not None
+    assert (resumed.bound, resumed.objective) == (stopped.bound, stopped.objective)
+    [tree] = [tree for goal, tree in session.state.save().trees if goal.weight]
+    assert max(node.depth for node in tree.open_nodes()) > 0
