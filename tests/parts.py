@@ -94,7 +94,7 @@ class Parts:
             "widest_variable": lambda: WidestVariable(first),
             "dispersion": lambda: Dispersion(evaluator.problem, self.incumbent, paper.DISPERSION),
             "best_gain": lambda: BestGain(
-                self._master, self._pseudocosts, self.incumbent, auto.BRANCHING
+                self._master, self.pseudocosts, self.incumbent, auto.BRANCHING
             ),
             "spatial": lambda: Spatial(
                 first, evaluator.cuts, auto.SPATIAL._replace(indicators_per_variable=4)
@@ -128,14 +128,14 @@ class Parts:
         return CutMaster(self.evaluator, self.state.goal.form, self.supplies.own_solver, tuning)
 
     @cached_property
-    def _pseudocosts(self):
+    def pseudocosts(self):
         return Pseudocosts(self.first.size)
 
     @cached_property
     def _cuts(self):
         rounds = Rounds(self._cutter(), self.candidates, auto.ROUNDS)
         return CutBound(
-            self.state, rounds, self._indicators, self.probing, self._pseudocosts, _nothing
+            self.state, rounds, self._indicators, self.probing, self.pseudocosts, _nothing
         )
 
     @cached_property

@@ -9,7 +9,7 @@ from parts import Parts, begun, check_bound_meets_optimum, objective_of, only
 from planning_models import stocking_truth
 
 from mpisppy_excessprob.scenarios.cut_pool import Cuts
-from mpisppy_excessprob.search.protocols import Mixture, Relaxation
+from mpisppy_excessprob.search.protocols import Estimate, Mixture, Relaxation
 
 SEEDS = pytest.mark.parametrize("seeds", [range(4), slow(range(4, 60))], ids=["few", "many"])
 
@@ -38,6 +38,21 @@ def test_best_gain_needs_fewer_nodes_than_blind_splits(seeds):
     assert best["best_gain DirectionSplit"] and best["best_gain IndicatorSplit"]
     assert blind["any_integer"] and blind["likeliest_indicator"]
     assert best["nodes"] < 0.7 * blind["nodes"]
+
+
+def test_best_gain_takes_the_split_that_has_gained_most():
+    parts, node = at_root("integer", count=3)
+    [rule] = parts.stage(rules="best_gain").rules
+    for variable, gain in 2 * [(0, 0.1), (1, 0.4), (2, 0.2)]:
+        for step in (-0.5, 0.5):
+            parts.pseudocosts.note(variable, step, gain)
+
+    def split(excesses):
+        estimate = Estimate(0.0, np.full(3, 1.5), 0.0, np.zeros(3), np.zeros(3))
+        return rule.split(node, Relaxation(estimate.x, estimate, excesses=np.array([excesses])))
+
+    assert split([0, 1e-3, 0])[:3] == (1, 1, 2)
+    assert split([0.01, 0.01, 50]).indicator == 2
 
 
 @pytest.mark.slow
