@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 from measure import Measurement
 
 OURS, GUROBI, EXTENSIVE, PH = "ours", "ours, Gurobi", "extensive form", "stock PH"
-_MAIN = (OURS, GUROBI, EXTENSIVE, PH)
+BASELINE = "baseline"
+_MAIN = (OURS, BASELINE, GUROBI, EXTENSIVE, PH)
 _ACCOUNTS = ("subproblems", "evaluation", "master", "communication", "python")
 _COLOURS = {OURS: "#0072b2", EXTENSIVE: "#d55e00", PH: "#777777"}
 TARGET_GAP = 1e-4
@@ -16,8 +17,9 @@ TARGET_GAP = 1e-4
 
 def tables(measurements: list[Measurement]) -> str:
     by_case = runs_by_case(measurements)
+    methods = [method for method in _MAIN if any(m.method == method for m in measurements)]
     main = [
-        [case, *(cell(runs.get(method)) for method in _MAIN), _ratio(runs)]
+        [case, *(cell(runs.get(method)) for method in methods), _ratio(runs)]
         for case, runs in by_case.items()
     ]
     others = [
@@ -28,10 +30,7 @@ def tables(measurements: list[Measurement]) -> str:
     shares = [[case, *_shares(runs[OURS])] for case, runs in by_case.items()]
     return "\n".join(
         [
-            table(
-                ["Case", "Ours, HiGHS", "Ours, Gurobi", "Extensive form", "Stock PH", "EF / ours"],
-                main,
-            ),
+            table(["Case", *(m[0].upper() + m[1:] for m in methods), "EF / ours"], main),
             table(["Case", "Run", "Measured", "This run / our one-rank solve"], others),
             table(["Case", "Seconds after start-up", *map(str.capitalize, _ACCOUNTS)], shares),
         ]

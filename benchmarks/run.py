@@ -16,22 +16,25 @@ from dataclasses import asdict
 from pathlib import Path
 
 from cases import CASES, DISSECTED, Case
-from measure import Measurement, measure
-from present import EXTENSIVE, GUROBI, OURS, PH, plot_gaps, tables
+from measure import CHECKOUT, Measurement, measure
+from present import BASELINE, EXTENSIVE, GUROBI, OURS, PH, plot_gaps, tables
 
 STOCK_PH = "--excess-stock-hub --lagrangian --xhatshuffle --default-rho 1 --max-iterations 100000"
+_EXTRAS = ("gurobi", "ranks", "tasks", "ef", "ph")
 
 
-def run_case(case: Case, model: str, ph_seconds: float) -> Iterator[Measurement]:
+def run_case(case: Case, model: str, options: argparse.Namespace) -> Iterator[Measurement]:
     risk = f"{model} --excess-threshold {case.threshold}"
-    is_frontier = case.weight is None
+    is_frontier, wanted = case.weight is None, set(_EXTRAS) - set(options.without)
     solve = f"frontier {risk}" if is_frontier else f"solve {risk} --excess-weight {case.weight}"
-    yield (ours := measure(case.name, OURS, solve, 1, case.seconds))
-    if importlib.util.find_spec("gurobipy") and case.seconds is None:
+    yield (ours := measure(case.name, OURS, solve, 1, case.seconds, CHECKOUT))
+    if options.baseline:
+        yield measure(case.name, BASELINE, solve, 1, case.seconds, options.baseline)
+    if "gurobi" in wanted and importlib.util.find_spec("gurobipy") and case.seconds is None:
         yield measure(case.name, GUROBI, f"{solve} --solver-name gurobi", 1, None)
-    for ranks, flags in case.parallel:
+    for ranks, flags in case.parallel if "ranks" in wanted else ():
         yield measure(case.name, f"{ranks} ranks {flags}".strip(), f"{solve} {flags}", ranks, None)
-    if case.name in DISSECTED:
+    if "tasks" in wanted and case.name in DISSECTED:
         yield measure(case.name, "frontier", f"frontier {risk}", 1, None)
         with tempfile.NamedTemporaryFile("w", suffix=".csv") as file:
             file.writelines(f"{name},{x}\n" for name, x in ours.result["first_stage"].items())
@@ -39,11 +42,11 @@ def run_case(case: Case, model: str, ph_seconds: float) -> Iterator[Measurement]
             yield measure(
                 case.name, "evaluate", f"evaluate {risk} --xhat-from-file {file.name}", 1, None
             )
-    if case.patience:
-        limit = case.seconds or round(case.patience * ours.seconds + 0.5)
+    if "ef" in wanted and case.patience:
+        limit = case.seconds or min(options.ef_seconds, round(case.patience * ours.seconds + 0.5))
         yield measure(case.name, EXTENSIVE, f"{solve} --EF", 1, limit)
-        if not is_frontier and ph_seconds:
-            yield measure(case.name, PH, f"{solve} {STOCK_PH}", 3, ph_seconds)
+    if "ph" in wanted and case.patience and not is_frontier and options.ph_seconds:
+        yield measure(case.name, PH, f"{solve} {STOCK_PH}", 3, options.ph_seconds)
 
 
 def contradictions(runs: list[Measurement]) -> Iterator[str]:
@@ -67,6 +70,9 @@ def main() -> int:
     parser.add_argument("--only", nargs="+", choices=[case.name for case in CASES], metavar="NAME")
     parser.add_argument("--out", type=Path, default=Path("benchmark-results"))
     parser.add_argument("--ph-seconds", type=float, default=15, help="PH's time; 0 leaves it out")
+    parser.add_argument("--ef-seconds", type=float, default=300, help="most time for --EF")
+    parser.add_argument("--without", nargs="+", choices=_EXTRAS, default=[], help="runs to skip")
+    parser.add_argument("--baseline", type=Path, metavar="CHECKOUT", help="of another version")
     arguments = parser.parse_args()
     if arguments.instances and not arguments.instances.is_dir():
         parser.error(f"{arguments.instances} is not a folder")
@@ -76,7 +82,7 @@ def main() -> int:
         folder = arguments.instances and (arguments.instances / case.name).resolve()
         model = case.model or (f"--smps-dir {folder}" if folder and folder.is_dir() else None)
         if model and case.name in (arguments.only or [case.name]):
-            runs = list(run_case(case, model, arguments.ph_seconds))
+            runs = list(run_case(case, model, arguments))
             measurements += runs
             faults += contradictions(runs)
             text = json.dumps([asdict(measurement) for measurement in measurements])

@@ -19,7 +19,8 @@ from present import cell, table
 from progress import best_plan, false_bounds, gap, timeline
 
 _GROWTH = 10
-_RANKS = {"1 rank": (1, ""), "2 ranks": (2, ""), "2 ranks --lagrangian": (2, "--lagrangian")}
+_SERIAL = "1 rank", 1, ""
+_PARALLEL = {"hub": ("2 ranks", 2, ""), "spoke": ("2 ranks --lagrangian", 2, "--lagrangian")}
 
 
 def in_scenarios(options: argparse.Namespace) -> tuple[str, list[str]]:
@@ -58,7 +59,7 @@ def in_ranks(options: argparse.Namespace) -> tuple[str, list[str]]:
     for case in read_suite(options.folder, options.out, options.only):
         runs = [
             measure(case.name, name, f"{case.arguments} {flags}", ranks, options.seconds, CHECKOUT)
-            for name, (ranks, flags) in _RANKS.items()
+            for name, ranks, flags in (_SERIAL, *(_PARALLEL[use] for use in options.second))
         ]
         faults += false_bounds(runs, best_plan(runs, case.best_known))
         for run in runs:
@@ -98,6 +99,9 @@ def main() -> int:
     scenarios.add_argument("--facility-weight", type=float, default=FACILITY.weight)
     ranks.add_argument("folder", nargs="?", type=Path)
     ranks.add_argument("--only", nargs="+", metavar="NAME", help="the cases whose names start so")
+    ranks.add_argument(
+        "--second", nargs="+", choices=_PARALLEL, default=_PARALLEL, help="where rank 2 works"
+    )
     for command, run, seconds in ((scenarios, in_scenarios, 900), (ranks, in_ranks, 60)):
         command.add_argument("--seconds", type=float, default=seconds, help="limit for each run")
         command.add_argument("--out", type=Path, default=Path("benchmark-results"))

@@ -22,8 +22,9 @@ from pathlib import Path
 
 from instances import Instance, read_suite
 from measure import CHECKOUT, Measurement, Row, measure
+from present import BASELINE
 from progress import best_plan, false_bounds
-from suite_report import BASELINE, METHODS, SuiteReport
+from suite_report import METHODS, SuiteReport
 
 _DEFAULT_SECONDS = 60.0
 

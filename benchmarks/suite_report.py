@@ -7,10 +7,9 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 from measure import Measurement
-from present import TARGET_GAP, plot_steps, runs_by_case, table
+from present import BASELINE, TARGET_GAP, plot_steps, runs_by_case, table
 from progress import first_seconds, gap, row_at, shortfall, timeline
 
-BASELINE = "baseline"
 METHODS = ("ours", "ef", "scip", BASELINE, f"{BASELINE}-ef")
 _PLAN_MARKS, _GAP_MARKS = (5, 15, 60), (15, 60)
 _GOOD_PLAN = 0.01
