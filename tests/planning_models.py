@@ -50,5 +50,6 @@ def stocking(seed, first_stage, recourse="continuous", count=8):
 def stocking_truth(seed, *kind, **size):
     """With a whole threshold that about half of the scenarios pass at the best mean."""
     scenarios = stocking(seed, *kind, **size)
-    costs = Truth(scenarios, threshold=0.0).costs_at_best_mean()
+    if (costs := Truth(scenarios, threshold=0.0).costs_at_best_mean()) is None:
+        return Truth(scenarios, threshold=0.0)
     return Truth(scenarios, threshold=float(np.ceil(np.quantile(costs, 0.55))) + 1)

@@ -184,7 +184,8 @@ class Truth:
         return self._solve([scenario], (), None)[0]
 
     def costs_at_best_mean(self):
-        return self._costs @ self._solve((), (), None)[1] + self._offsets
+        _, z = self._solve((), (), None)
+        return None if z is None else self._costs @ z + self._offsets
 
     def efficient_pairs(self):
         pairs = []

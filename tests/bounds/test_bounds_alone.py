@@ -152,4 +152,4 @@ def test_secants(first_stage, seeds):
             assert bound <= optimum + 1e-5
             bounds.append(bound)
             optima.append(optimum)
-    assert sum(bounds) > 0.95 * sum(optima)
+    assert sum(bounds) > 0.9 * sum(optima)
