@@ -20,11 +20,13 @@ from ...search.state import SearchState
 from ...search.tolerances import allowed_gap
 from ...solvers import Model, Outcome, Progress, Request, Solution, Solver, Style
 from .master import NAME, ChanceMaster
-from .narrowing import narrow
+from .narrowing import LevelSet
 
 _MOST_APPROACHES, _RADIUS_GROWTH = 40, 1.5
 # Of the plans that other goals left, so many get a new choice of who gives way.
 _KNOWN_PLANS = 3
+# A solution that gains less than this part of the gap ends a solve only after more work.
+_FAR, _PATIENCE = 0.1, 8
 
 
 class ChanceTuning(NamedTuple):
@@ -61,6 +63,11 @@ class ChanceBound:
             interlude,
         )
         self._solves, self._narrowed_at = 0, math.inf
+        goal, form = self._goal, self._goal.on_costs.form
+        # By row of the sides. The incumbent lowers those that have a weight.
+        self._allowances = np.r_[form.allowances, np.full(goal.indices, goal.allowance)]
+        weights = np.r_[form.objective[form.convex :], np.full(goal.indices, goal.violation_weight)]
+        self._weighed = np.flatnonzero(weights).tolist()
 
     def bound(self, node: Node, known: Relaxation) -> Relaxation | None:
         """Only for the root, which is taken again for as long as that pays."""
@@ -167,11 +174,13 @@ class ChanceBound:
             widths = (node.upper - node.lower)[: self._first.size]
             is_few = np.count_nonzero(widths) <= tuning.most_narrowed
             chosen = widths > 0 if is_few else widths == np.inf
-            if not chosen.any():
-                return
             self._state.note_narrowing()
-            asked = self._incumbent.ceiling, self._incumbent.gap(node) / 100, chosen, integer
-            if narrow(node, master, *asked) < tuning.worthwhile:
+            level_set = LevelSet(master, self._incumbent.ceiling, self._incumbent.gap(node) / 100)
+            gone = level_set.narrow(node, chosen, integer)
+            for row in self._weighed:
+                most = level_set.most_probability(row, self._goal.probabilities)
+                self._allowances[row] = min(self._allowances[row], most)
+            if gone < tuning.worthwhile:
                 return
 
     def _solve(self, node: Node, master: ChanceMaster, work: float) -> Solution:
@@ -179,7 +188,11 @@ class ChanceBound:
 
         def watch(progress: Progress) -> bool:
             node.raise_bound(min(progress.bound, incumbent.cutoff))
-            return progress.objective < incumbent.cutoff and progress.work >= work
+            if not progress.objective < incumbent.cutoff:
+                return False
+            # Starting again pays only for a plan that narrows the box.
+            is_far = incumbent.cutoff - progress.objective >= _FAR * (incumbent.cutoff - node.bound)
+            return progress.work >= (work if is_far else _PATIENCE * work)
 
         gaps = min(goal.rel_gap, 0.5) / 2, max(goal.abs_gap / 2, 0.9 * goal.step)
         model = Model(self._solver, master.mip(), NAME, "master", Style.REPEATED)
@@ -222,10 +235,7 @@ class ChanceBound:
         return self._goal.bound(outcomes_of(costs, gives_way)) <= claimed + self._accuracy(claimed)
 
     def _master(self, node: Node, aim: Form | None = None) -> ChanceMaster:
-        goal, allowance = self._goal, self._goal.allowance
-        if aim is None and goal.violation_weight and not goal.mean_weight:
-            allowance = min(allowance, self._incumbent.ceiling / goal.violation_weight)
-        return ChanceMaster(self._evaluator, goal, node, allowance, self._solver, aim)
+        return ChanceMaster(self._evaluator, self._goal, node, self._allowances, self._solver, aim)
 
     def _accuracy(self, value: float) -> float:
         return allowed_gap(self._goal, value) / 5 if math.isfinite(value) else noise(0.0)

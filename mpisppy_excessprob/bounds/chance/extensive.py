@@ -70,7 +70,7 @@ class ChanceExtensive:
             self._first, programs, goal.probabilities, goal, self._form, rooms, least
         )
         box = node.lower, node.upper
-        program = model.program(box, node.sides, goal.allowance, self._own_solver)
+        program = model.program(box, node.sides, self._own_solver)
         pairs = np.column_stack([self._columns(model)[own == UNDECIDED], model.give_ways[own == 0]])
         arrays = np.ones(pairs.size), pairs.ravel(), 2 * np.arange(len(pairs) + 1)
         links, ones = sparse.csr_array(arrays, (len(pairs), len(program.cost))), np.ones(len(pairs))
@@ -122,7 +122,7 @@ class ChanceExtensive:
         goal, first, solver = self._goal, self._first, self._own_solver
         rooms = np.full(sides[: self._jumps].shape, np.inf)
         model = ChanceModel(first, programs, goal.probabilities, goal, aim, rooms, -math.inf)
-        program = relaxation(model.program(first.box_at(x), sides, goal.allowance, solver))
+        program = relaxation(model.program(first.box_at(x), sides, solver))
         solution = Model(solver, program, NAME, "subproblems", Style.ONCE).solve()
         return None if solution.values is None else solution.values[: first.size]
 

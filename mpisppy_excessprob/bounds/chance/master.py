@@ -29,20 +29,25 @@ from .quantiles import Ladders, ladders
 NAME = "the chance constraint's master"
 # Scenarios that no term and no conditional cut needs alone share this many cost columns.
 _GROUPS = 8
+# Cuts from so many first stages get their own M for a jump.
+_JUMP_ANCHORS = 3
 _LARGEST_M = 1e9
 _MOST_ROUNDS, _MOST_MIXING_ROWS = 200, 40
 _VIOLATION = 1e-7
 
 
 class ChanceMaster:
-    """Built anew for each box and each round of cuts. With an `aim`, its bounds are not valid."""
+    """Built anew for each box and each round of cuts. With an `aim`, its bounds are not valid.
+
+    `allowances` are the probabilities that may be beyond, for each row of the node's sides.
+    """
 
     def __init__(
         self,
         evaluator: ChanceEvaluator,
         goal: ChanceGoal,
         node: Node,
-        allowance: float,
+        allowances: Floats,
         solver: Solver,
         aim: Form | None = None,
     ) -> None:
@@ -56,12 +61,17 @@ class ChanceMaster:
         programs = [cost_only(first.size)] * len(self._masses)
         rooms = self._rooms(form, goal, cuts)
         self.model = ChanceModel(first, programs, self._masses, goal, form, *rooms)
-        program = self.model.program((node.lower, node.upper), node.sides, allowance, solver)
+        program = self.model.program((node.lower, node.upper), node.sides, solver)
         self._width, self._integer = len(program.cost), program.integer
-        self._ladders: list[tuple[int, ConditionalCuts, Ladders]] = []
-        self._strengthen(cuts, big_m, allowance)
+        self._ladders: list[tuple[Ints, ConditionalCuts, Ladders]] = []
+        self._strengthen(cuts, big_m, allowances[len(form.jumps) :])
         self._seen: set[bytes] = set()
         parts = [self._conditional_rows(cuts, big_m), *self._first_rows()]
+        for jump, sides, columns, allowance in zip(
+            form.jumps, node.sides, self.model.indicators, allowances, strict=False
+        ):
+            if not (jump.moves or sides.any()):
+                parts.append(self._jump_rows(jump.edge, columns, allowance))
         matrix, most = _stacked(parts)
         self._program = with_further_rows(program, matrix, np.full(len(most), -np.inf), most)
         evaluator.meter.count_arrays(5e6 + 1e5 * len(programs) + 100 * matrix.nnz)
@@ -149,17 +159,37 @@ class ChanceMaster:
         most = np.where(np.isfinite(most) & (self._p > 0), most, np.inf)
         return usable_rooms(form, most, level), level
 
-    def _strengthen(self, cuts: ConditionalCuts, big_m: Floats, allowance: float) -> None:
+    def _strengthen(self, cuts: ConditionalCuts, big_m: Floats, allowances: Floats) -> None:
         """Lowers each M, in place, to a quantile."""
         is_simple = ~cuts.is_on_cost & ((cuts.patterns != EITHER).sum(axis=1) == 1)
         for index, sides in enumerate(self._sides):
             own = is_simple & (cuts.patterns[:, index] == HOLDS) & (big_m < _LARGEST_M)
             if own.any():
-                spare = allowance - self._p @ (sides == BEYOND)
-                found = ladders(cuts.chosen(own), *self._box, self._p, spare)
-                self._evaluator.meter.count_arrays(min(3e9, 100 * own.sum() ** 2 * self._size))
-                big_m[own] = found.heights[:, -1]
-                self._ladders.append((index, cuts.chosen(own), found))
+                spare = allowances[index] - self._p @ (sides == BEYOND)
+                big_m[own] = self._quantiles(cuts.chosen(own), self.model.give_ways[index], spare)
+
+    def _quantiles(self, cuts: ConditionalCuts, columns: Ints, allowance: float) -> Floats:
+        """Of cuts that apply where a scenario's column is 0. They are kept for mixing."""
+        found = ladders(cuts, *self._box, self._p, allowance)
+        self._evaluator.meter.count_arrays(min(3e9, 100 * len(cuts.slopes) * cuts.slopes.size))
+        self._ladders.append((columns, cuts, found))
+        return found.heights[:, -1]
+
+    def _jump_rows(
+        self, edge: float, columns: Ints, allowance: float
+    ) -> tuple[sparse.csr_array, Floats]:
+        """A cost that stays within a jump is a chance constraint too, on its latest cuts."""
+        anchors = self._evaluator.anchors[-_JUMP_ANCHORS:].clip(*self._box)
+        is_chosen = np.zeros(self._pool.intercepts.shape, bool)
+        for x in anchors:
+            is_chosen[np.arange(len(self._p)), self._pool.best(x)[1]] = self._p > 0
+        scenarios, slopes, intercepts = self._pool.cuts(*np.nonzero(is_chosen))
+        cuts = ConditionalCuts(scenarios, scenarios, scenarios < 0, slopes, intercepts - edge)
+        tops = self._greatest(cuts.slopes, cuts.intercepts)
+        cuts = cuts.chosen((tops > 0) & (tops < _LARGEST_M))
+        big_m = self._quantiles(cuts, columns, allowance) if len(cuts.scenarios) else tops[:0]
+        rows = self._rows(cuts.slopes, columns[cuts.scenarios, None], -big_m.clip(1e-6)[:, None])
+        return rows, -cuts.intercepts
 
     def _conditional_rows(
         self, cuts: ConditionalCuts, big_m: Floats
@@ -197,9 +227,8 @@ class ChanceMaster:
         return self._rows(means[new, :-1], columns, -np.ones(columns.shape)), -means[new, -1]
 
     def _mixing_rows(
-        self, index: int, cuts: ConditionalCuts, steps: Ladders, values: Floats
+        self, columns: Ints, cuts: ConditionalCuts, steps: Ladders, values: Floats
     ) -> tuple[sparse.csr_array, Floats]:
-        columns = self.model.give_ways[index]
         bounds, scenarios = steps.mixed(values[columns])
         excesses = cuts.slopes @ values[: self._size] + cuts.intercepts - bounds
         depths = excesses / (1e-3 + steps.heights[:, -1] - steps.heights[:, 0])

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from ...base.arrays import Bools, Floats
+from ...base.arrays import Bools, Floats, Ints
 from ...base.noise import INTEGRALITY, noise
 from ...search.node import Node
 from ...solvers import Outcome
@@ -11,31 +11,44 @@ from .master import ChanceMaster
 
 # What is left beyond an LP's optimum, for its tolerances, relative to max(1, |value|).
 _MARGIN = 1e-6
+# Keeps probabilities well above those tolerances.
+_SCALE = 1e3
 
 
-def narrow(
-    node: Node, master: ChanceMaster, ceiling: float, accuracy: float, chosen: Bools, integer: Bools
-) -> float:
-    """Two LPs for each chosen variable. Returns the mean part of their ranges that went."""
-    lp, lower, upper = master.lp, node.lower.copy(), node.upper.copy()
-    cost, columns = lp.state.cost.copy(), np.arange(len(lp.state.cost))
-    most = np.array([ceiling - lp.state.offset + noise(ceiling, 1e-7)])
-    lp.add_rows(sparse.csr_array(cost[None]), np.array([-np.inf]), most)
-    variables = np.flatnonzero(chosen)
-    for sign, side in ((1.0, lower), (-1.0, upper)):
-        for i in variables.tolist():
-            lp.set_costs(columns, sign * (columns == i))
-            if (solution := master.solve_lp(accuracy)).outcome is not Outcome.OPTIMAL:
-                continue
-            least = solution.bound - _MARGIN * max(1.0, abs(solution.bound))
-            least = np.ceil(least - INTEGRALITY) if integer[i] else least
-            side[i] = np.clip(sign * least, lower[i], upper[i])
-            lp.set_bounds(np.array([i]), lower[[i]], upper[[i]])
-    before, after = (node.upper - node.lower)[variables], (upper - lower)[variables]
-    node.lower, node.upper = lower, upper
-    return float(np.mean(_part_gone(before, after)))
+class LevelSet:
+    """The master's LP under a ceiling on its objective, which it is of no other use after."""
 
+    def __init__(self, master: ChanceMaster, ceiling: float, accuracy: float) -> None:
+        self._master, self._lp, self._accuracy = master, master.lp, accuracy
+        state = self._lp.state
+        most = np.array([ceiling - state.offset + noise(ceiling, 1e-7)])
+        self._lp.add_rows(sparse.csr_array(state.cost[None]), np.array([-np.inf]), most)
 
-def _part_gone(before: Floats, after: Floats) -> Floats:
-    with np.errstate(invalid="ignore"):
-        return np.where(after < before, 1 - after / before, 0.0)
+    def narrow(self, node: Node, chosen: Bools, integer: Bools) -> float:
+        """Two LPs for each chosen variable. Returns the mean part of their ranges that went."""
+        lower, upper, variables = node.lower.copy(), node.upper.copy(), np.flatnonzero(chosen)
+        for sign, side in ((1.0, lower), (-1.0, upper)):
+            for i in variables[:, None]:
+                least = self._least(i, np.array([sign]))
+                least = np.ceil(least - INTEGRALITY) if integer[i[0]] else least
+                side[i] = np.clip(sign * least, lower[i], upper[i])
+                self._lp.set_bounds(i, lower[i], upper[i])
+        before, after = (node.upper - node.lower)[variables], (upper - lower)[variables]
+        node.lower, node.upper = lower, upper
+        with np.errstate(invalid="ignore"):
+            return float(
+                np.where(after < before, 1 - after / before, 0.0).sum() / max(1, len(after))
+            )
+
+    def most_probability(self, row: int, probabilities: Floats) -> float:
+        """That is beyond, in this row of the sides."""
+        return -self._least(self._master.model.indicators[row], -_SCALE * probabilities) / _SCALE
+
+    def _least(self, columns: Ints, costs: Floats) -> float:
+        cost = np.zeros(len(self._lp.state.cost))
+        cost[columns] = costs
+        self._lp.set_costs(np.arange(len(cost)), cost)
+        solution = self._master.solve_lp(self._accuracy)
+        if solution.outcome is not Outcome.OPTIMAL:
+            return -np.inf
+        return solution.bound - _MARGIN * max(1.0, abs(solution.bound))

@@ -46,9 +46,7 @@ class ChanceModel:
         self.starts: Ints = np.cumsum([first.size] + [len(p.cost) - first.size for p in programs])
         self._goal, self._form = goal, form
 
-    def program(
-        self, box: tuple[Floats, Floats], sides: np.ndarray, allowance: float, solver: Solver
-    ) -> Program:
+    def program(self, box: tuple[Floats, Floats], sides: np.ndarray, solver: Solver) -> Program:
         joint, goal, jumps = self.joint, self._goal, len(self._form.jumps)
         joint.load(solver, "", "master", Style.REPEATED)
         joint.set_objective(self._form.objective)
@@ -57,6 +55,8 @@ class ChanceModel:
         joint.set_sides(sides[:jumps])
         plain, own = joint.model.state.program(), sides[jumps:].ravel()
         self.give_ways = len(plain.cost) + np.arange(len(own)).reshape(goal.indices, -1)
+        # A column for each entry of a node's sides.
+        self.indicators = np.append(joint.indicators, self.give_ways).reshape(sides.shape)
         on_give_ways = sparse.kron(sparse.eye_array(goal.indices), goal.probabilities[None])
         rows = sparse.hstack([_ROW_SCALE * on_give_ways, -np.ones((goal.indices, 1))])
         return Program(
@@ -65,7 +65,7 @@ class ChanceModel:
             np.r_[plain.row_lower, np.full(goal.indices, -np.inf)],
             np.r_[plain.row_upper, np.zeros(goal.indices)],
             np.r_[plain.lower, own == BEYOND, 0.0],
-            np.r_[plain.upper, own != WITHIN, _ROW_SCALE * allowance],
+            np.r_[plain.upper, own != WITHIN, _ROW_SCALE * goal.allowance],
             np.r_[plain.integer, np.ones(len(own), bool), False],
             plain.offset,
         )
@@ -75,10 +75,7 @@ class ChanceModel:
 
     def sides(self, values: Floats) -> np.ndarray:
         """Of a solution: those of the jumps, and then who gives way."""
-        indicators = self.joint.indicators
-        jumps = values[indicators] > 0.5 if indicators.size else self.give_ways[:0] > 0
-        is_beyond = np.vstack([jumps, self.gives_way(values)])
-        return np.where(is_beyond, BEYOND, WITHIN).astype(np.int8)
+        return np.where(values[self.indicators] > 0.5, BEYOND, WITHIN).astype(np.int8)
 
 
 def with_further_rows(
