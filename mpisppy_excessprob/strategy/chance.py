@@ -6,12 +6,14 @@ import numpy as np
 
 from ..bounds.chance.bound import ChanceBound, ChanceTuning
 from ..bounds.chance.extensive import ChanceExtensive
+from ..bounds.chance.points import ChancePoints
+from ..bounds.points import list_points
 from ..branching.suggested import Suggested
 from ..risk.form import BEYOND, WITHIN
 from ..scenarios.chance.local import MOST_INDICES, Indicators
 from ..search.chance_plans import ChancePlans
 from ..search.node import Node
-from ..search.protocols import Bound, Stage, Strategy
+from ..search.protocols import Bound, Relaxation, Stage, Strategy
 from .rationing import Step
 from .supplies import Supplies
 
@@ -25,6 +27,8 @@ TUNING = ChanceTuning(
     descents=20,
     most_solves=12,
 )
+# A list has at most so many first stages, and so many costs.
+MOST_POINTS, MOST_ENTRIES = 2**15, 2**22
 
 
 def chance(supplies: Supplies, plans: ChancePlans, is_extensive: bool) -> Strategy:
@@ -36,13 +40,21 @@ def chance(supplies: Supplies, plans: ChancePlans, is_extensive: bool) -> Strate
             f"{MOST_INDICES}, so the extensive form is used."
         )
     elif not is_extensive:
-        bounds.append(ChanceBound(supplies.state, plans, own_solver, TUNING, supplies.interlude))
+        bounds.append(_decomposition(supplies, plans))
     # A solver behind Pyomo cannot be stopped.
     solver = (
         supplies.solver if is_extensive or supplies.solver.backend.has_callbacks else own_solver
     )
     extensive = ChanceExtensive(plans, solver, own_solver)
     return Strategy([Stage(own, rules=[Suggested()]) for own in (bounds, [extensive])])
+
+
+def _decomposition(supplies: Supplies, plans: ChancePlans) -> Bound:
+    problem, state = plans.evaluator.problem, supplies.state
+    most = min(MOST_POINTS, MOST_ENTRIES // (problem.count * len(plans.evaluator.patterns)))
+    if (points := list_points(problem.first, state.root(), Relaxation(), most)) is not None:
+        return ChancePoints(plans, points)
+    return ChanceBound(state, plans, supplies.own_solver, TUNING, supplies.interlude)
 
 
 def _keep_bounds(node: Node, indicators: Indicators) -> None:

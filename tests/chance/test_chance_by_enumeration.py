@@ -10,6 +10,7 @@ from marks import mostly_slow
 from random_models import FIRST_STAGES, RECOURSES, session_for
 
 from mpisppy_excessprob.base.objective import MEASURE_NAMES
+from mpisppy_excessprob.strategy import chance
 from mpisppy_excessprob.tasks.evaluate import evaluate
 from mpisppy_excessprob.tasks.frontier import frontier
 from mpisppy_excessprob.tasks.solve import solve
@@ -17,6 +18,13 @@ from mpisppy_excessprob.tasks.stock import own_solutions
 
 KINDS = list(itertools.product(FIRST_STAGES, RECOURSES))
 EXACTLY = {"cc_indicator_var": "z", "rel_gap": 1e-6}
+
+
+@pytest.fixture(autouse=True)
+def with_a_master_for_half(seed, monkeypatch):
+    """These first stages are so few that they would all be listed."""
+    if seed // len(KINDS) % 2:
+        monkeypatch.setattr(chance, "MOST_POINTS", 0)
 
 
 def close(value):

@@ -15,6 +15,7 @@ from shared_data import ROOT
 
 from mpisppy_excessprob import InputError, PyomoModel, frontier, solve
 from mpisppy_excessprob.bounds.chance.extensive import ChanceExtensive
+from mpisppy_excessprob.strategy import chance
 
 SERVED = f"{CLINIC} --with turning-away --cc-indicator-var served"
 GENERATION = f"--module-name {ROOT}/examples/generation.py --cc-indicator-var served"
@@ -67,7 +68,9 @@ def without_extensive_form(monkeypatch):
 
 
 @pytest.mark.parametrize(("seed",), mostly_slow([(seed,) for seed in range(48)], 19))
-def test_against_mpisppy(seed, without_extensive_form):
+def test_against_mpisppy(seed, without_extensive_form, monkeypatch):
+    if seed // 12 % 2:
+        monkeypatch.setattr(chance, "MOST_POINTS", 0)
     (model, may_fall_back), alpha = depots(seed), (0.1, 0.2, 0.33, 0.5)[seed // 12]
     if not may_fall_back:
         without_extensive_form()

@@ -170,7 +170,7 @@ class ChanceBound:
 
     def _narrow(self, node: Node) -> None:
         integer, tuning = self._first.program.integer, self._tuning
-        while (master := self._relaxed(node)) is not None:
+        while (master := self._relaxed(node)) is not None and master.has_m:
             widths = (node.upper - node.lower)[: self._first.size]
             is_few = np.count_nonzero(widths) <= tuning.most_narrowed
             chosen = widths > 0 if is_few else widths == np.inf

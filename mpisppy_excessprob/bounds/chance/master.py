@@ -27,8 +27,9 @@ from ...solvers.linear import relaxation
 from .quantiles import Ladders, ladders
 
 NAME = "the chance constraint's master"
-# Scenarios that no term and no conditional cut needs alone share this many cost columns.
-_GROUPS = 8
+# Scenarios that no term and no conditional cut needs alone share cost columns: one for each
+# first-stage variable, but at least this many.
+_FEWEST_GROUPS = 8
 # Cuts from so many first stages get their own M for a jump.
 _JUMP_ANCHORS = 3
 _LARGEST_M = 1e9
@@ -57,6 +58,8 @@ class ChanceMaster:
         self._box = node.lower[: first.size], node.upper[: first.size]
         self._sides = node.sides[len(form.jumps) :]
         cuts, big_m = self._applicable(evaluator.conditional)
+        # Whether a smaller box would make any row stronger.
+        self.has_m = bool(len(big_m) or form.jumps)
         self._group(bool(form.terms), cuts.scenarios[cuts.is_on_cost])
         programs = [cost_only(first.size)] * len(self._masses)
         rooms = self._rooms(form, goal, cuts)
@@ -80,9 +83,9 @@ class ChanceMaster:
     def lp(self) -> Model:
         return Model(self._solver, relaxation(self._program), NAME, "master", Style.MASTER)
 
-    def solve_lp(self, accuracy: float) -> Solution:
+    def solve_lp(self, accuracy: float, rounds: int = _MOST_ROUNDS) -> Solution:
         """Until the pooled cuts are met within the accuracy."""
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(rounds):
             self._evaluator.meter.check()
             solution = self.lp.solve(Request())
             if solution.bound == -math.inf or solution.values is None:
@@ -136,8 +139,9 @@ class ChanceMaster:
 
     def _group(self, has_terms: bool, singles: Ints) -> None:
         count, self._has_terms = len(self._p), has_terms
-        labels = np.arange(count) if has_terms else np.arange(count) * _GROUPS // count - _GROUPS
-        labels[singles] = singles
+        groups = count if has_terms else min(count, max(_FEWEST_GROUPS, self._size))
+        labels = np.arange(count) * groups // count
+        labels[singles] = singles + (0 if groups == count else groups)
         self._group_of = np.unique(labels, return_inverse=True)[1]
         self._masses = totals(self._group_of, self._p)
         shares = self._p / np.where(self._masses > 0, self._masses, 1.0)[self._group_of]

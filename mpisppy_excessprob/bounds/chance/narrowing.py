@@ -13,6 +13,8 @@ from .master import ChanceMaster
 _MARGIN = 1e-6
 # Keeps probabilities well above those tolerances.
 _SCALE = 1e3
+# Of adding pooled cuts to one LP. Each leaves its bound valid, and the next LP keeps the rows.
+_ROUNDS = 3
 
 
 class LevelSet:
@@ -48,7 +50,7 @@ class LevelSet:
         cost = np.zeros(len(self._lp.state.cost))
         cost[columns] = costs
         self._lp.set_costs(np.arange(len(cost)), cost)
-        solution = self._master.solve_lp(self._accuracy)
+        solution = self._master.solve_lp(self._accuracy, _ROUNDS)
         if solution.outcome is not Outcome.OPTIMAL:
             return -np.inf
         return solution.bound - _MARGIN * max(1.0, abs(solution.bound))

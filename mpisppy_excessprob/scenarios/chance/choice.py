@@ -15,7 +15,8 @@ from ...solvers.engine import Progress
 
 _ROW_SCALE = 1e3
 # A knapsack with unequal weights may take long to prove, after its best solution is found.
-_MOST_WORK = 2.0
+# So after this much work, it may leave this part of the goal's gap.
+_MOST_WORK, _PART_OF_GAP = 1.0, 0.1
 
 
 def choose(costs: Floats, gives_way: Bools, goal: ChanceGoal, solver: Solver) -> Ints | None:
@@ -39,11 +40,14 @@ def choose(costs: Floats, gives_way: Bools, goal: ChanceGoal, solver: Solver) ->
     program = _knapsack(own, scenarios, gives_way[patterns], goal)
 
     def has_worked_enough(progress: Progress) -> bool:
-        return progress.work > _MOST_WORK and progress.objective < math.inf
+        allowed = max(goal.abs_gap, min(goal.rel_gap, 1.0) * abs(progress.objective))
+        gap = progress.objective - progress.bound
+        return progress.work > _MOST_WORK and gap <= _PART_OF_GAP * allowed < math.inf
 
     request = Request(tight=True, exact=True, watch=has_worked_enough)
     values = Model(solver, program, "the choice of who gives way", "master").solve(request).values
     if values is None:
+        solver.stop.check()
         return None
     taken = values[: len(own)] > 0.5
     cheapest[scenarios[taken]] = patterns[taken]
