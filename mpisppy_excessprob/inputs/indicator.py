@@ -126,6 +126,11 @@ class Indicated:
             excess = self.sign * self._cost.expr - room * self.block.theta
             self.block.limit = pyo.Constraint(expr=excess <= self.limit)
 
+    @property
+    def has_free_level(self) -> bool:
+        level = self.block.component("level")
+        return level is not None and None in level.bounds
+
     def needs_better_m(self) -> bool:
         return self._is_hopeless(tightened(self.given, self.proved))
 
@@ -214,6 +219,7 @@ def add_excess_probability(
 
     The measures `expected-excess`, `cvar` and `worst-case` have a variable `excess` and a
     constraint `hinge` instead. The last two also add the variable `level` to the first stage.
+    Give it bounds, the same in every scenario, before a Lagrangian spoke puts multipliers on it.
     """
     risk = separable(Risk(threshold, weight, mean_weight, None, tolerance, measure, level))
     add_settled_indicator(scenario, scenario.name, risk, big_m)

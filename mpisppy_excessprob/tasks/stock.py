@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Floats
+from ..base.errors import SolverFailure
 from ..base.noise import SOLVER_NOISE, noise
 from ..base.results import Result, Status
 from ..base.stop import Stop, Stopped
@@ -144,3 +145,19 @@ def _verdict(session: Session, point: Point | None, bound: float, claim: Claim) 
     if is_proved(goal, value, bound):
         return Answer(goal, "optimal", point, min(bound, value))
     return Answer(goal, end, point, bound, "the algorithm ended with its gap open")
+
+
+def level_range(session: Session, risk: Risk) -> tuple[float, float] | None:
+    """Where the optimum's VaR or worst case lies, in the model's units. It takes a first plan."""
+    goal = session.goal(risk)
+    try:
+        plan, floors = session.search.minimize(goal).point, session.evaluator.floors()
+    except (Stopped, SolverFailure):
+        return None
+    least = float(floors[goal.probabilities > 0].min())
+    if plan is None or not math.isfinite(least):
+        return None
+    most = (goal.value(plan.costs) - goal.mean_weight * goal.mean(floors)) / goal.weight
+    slack = noise(abs(least) + abs(most), 1e-5)
+    low, high = sorted(session.in_model_units(end) for end in (least - slack, most + slack))
+    return float(low), float(high)

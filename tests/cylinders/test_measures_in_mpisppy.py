@@ -1,5 +1,7 @@
 """The measures from the command line, under mpi-sppy's own algorithms, and beside its own CVaR."""
 
+from dataclasses import replace
+
 import forked
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ from marks import slow
 from mpisppy.opt.ef import ExtensiveForm
 from mpisppy.opt.ph import PH
 from mpisppy.utils.cvar import cvar_scenario_creator
+from random_models import random_scenarios, session_for
 from small_models import farmer_model, newsvendor
 
 from mpisppy_excessprob import (
@@ -16,6 +19,9 @@ from mpisppy_excessprob import (
     excess_scenario_creator,
     solve,
 )
+from mpisppy_excessprob.risk.preference import Risk
+from mpisppy_excessprob.tasks.solve import solve as solve_task
+from mpisppy_excessprob.tasks.stock import level_range
 
 SEPARABLE = [
     {"measure": "expected-excess", "threshold": -60000, "weight": 5},
@@ -102,6 +108,17 @@ def test_ph_needs_the_level_before_it_starts():
         )
 
 
+@pytest.mark.parametrize("sense", [1, -1])
+@pytest.mark.parametrize(("measure", "level"), [("cvar", 0.5), ("worst-case", 0.999)])
+def test_the_level_for_a_stock_hub_has_room_for_the_optimum(measure, level, sense):
+    scenarios = [replace(s, maximize=sense < 0) for s in random_scenarios(4, "mixed", "mixed", 5)]
+    options = {"measure": measure, "level": level, "weight": 0.5}
+    session = session_for(scenarios, rel_gap=1.0, **options)
+    low, high = level_range(session, Risk(**options))
+    best = solve_task(session_for(scenarios, **options))
+    assert -100 < low <= best.statistics.value_at_risk <= high < 100
+
+
 def test_the_cvar_flags(tmp_path):
     flags = "--cvar --cvar-alpha 0.5 --cvar-weight 2 --cvar-mean-weight 0.5"
     result = forked.run(f"solve {FARMER} {flags}", tmp_path, generic=True).result
@@ -136,7 +153,7 @@ def test_a_stock_hub_encloses_the_optimum(options, tmp_path):
     done = run(
         f"solve {FARMER} {as_flags(options)} {hub} --solution-base-name plan", tmp_path, ranks=3
     )
-    assert done.code == 0, done.output
+    assert done.code == 0 and "= unbounded" not in done.output, done.output
     optimum = solve(farmer_model(), rel_gap=1e-8, **options).objective
     assert done.result["bound"] - 0.01 <= optimum <= done.result["objective"] + 0.01
     assert len(np.load(tmp_path / "plan.npy")) == 3
@@ -154,10 +171,10 @@ def test_a_stock_hub_encloses_the_optimum(options, tmp_path):
 )
 @pytest.mark.parametrize("spokes", ["", "--lagrangian", "--xhatshuffle"])
 def test_ranks_and_spokes(options, spokes, tmp_path):
-    model = FARMER.replace("3", "10 --farmer-with-integers")
+    model = FARMER.replace("3", "10")
     done = run(f"solve {model} {as_flags(options)} {spokes}", tmp_path, ranks=2)
     assert done.result["status"] == "optimal", done.output
-    alone = solve(farmer_model(10, use_integer=True), **options)
+    alone = solve(farmer_model(10), **options)
     assert done.result["objective"] == pytest.approx(alone.objective, rel=1e-4)
 
 

@@ -11,11 +11,12 @@ from mpisppy.spin_the_wheel import WheelSpinner
 
 from ...base.errors import InputError
 from ...base.host import SPOKE_MODULES, import_quietly
+from ...inputs.indicator import indicated
 from ...report.progress import heartbeat
 from ...risk import MEASURES
 from ...solvers import family
 from ...solvers.dialects import dialect_of
-from ...tasks.stock import obstacle
+from ...tasks.stock import level_range, obstacle
 from .. import flags, mmw
 from ..ranks import divide_ranks
 from ..solution_files import WHEEL_WRITERS
@@ -45,6 +46,7 @@ class StockHubDriver(StockDriver):
         self._settle_ph_options()
         self._check_scenarios()
         has_level = MEASURES[self.options.measure].is_outcome
+        self._levels = self._level_range() if has_level and self.risk.weight else None
         if self.given_x is not None and (has_level or np.isnan(self.given_x).any()):
             # The spokes would need more values. The plan is still evaluated at the end.
             cfg.xhat_from_file = None
@@ -55,6 +57,12 @@ class StockHubDriver(StockDriver):
             np.save(cfg.xhat_from_file, self.given_x)
         for module in ("hub", *SPOKE_MODULES.values()):
             import_quietly(f"mpisppy.cylinders.{module}")
+
+    def scenario_creator(self, name: str, **keywords: Any) -> Any:
+        model = super().scenario_creator(name, **keywords)
+        if self._levels is not None and (mark := indicated(model)) is not None:
+            mark.block.level.bounds = self._levels
+        return model
 
     def hub_and_spoke_dict_callback(
         self, hub: dict[str, Any], spokes: list[dict[str, Any]], cfg: Any
@@ -93,6 +101,15 @@ class StockHubDriver(StockDriver):
         if is_ph and not (solves_integer_qps or cfg.linearize_proximal_terms):
             self.note(f"PH's proximal terms are linearised, since {solver} solves no integer QP.")
             cfg.linearize_proximal_terms = cfg.linearize_binary_proximal_terms = True
+
+    def _level_range(self) -> tuple[float, float] | None:
+        """Without one, multipliers on the level make the spokes' subproblems unbounded."""
+        with (
+            closing(self.session(rel_gap=1.0, compare=False, log=False)) as session,
+            self.stop.phase("checking"),
+            heartbeat("Bounding the level of the risk", True),
+        ):
+            return session.run(lambda: level_range(session, self.risk))
 
     def _check_scenarios(self) -> None:
         """The host meets an unsolvable scenario with a traceback that names no cause."""

@@ -28,6 +28,10 @@ from .coupling import has_our_objective, is_coupled, marks_of, refuse_added_rows
 from .trust import with_m_checked, without_bound
 
 _SAME_POINT, _SOLVER_TOLERANCE = 1e-9, 1e-5
+_FREE_LEVEL = (
+    "Only the first iteration's bound is claimed: the variable excess.level has no bounds, so "
+    "later subproblems may be unbounded."
+)
 
 
 def wheel_result(wheel: Any, options: Options, stop: Stop, loads: bool = False) -> Result:
@@ -41,13 +45,17 @@ def wheel_result(wheel: Any, options: Options, stop: Stop, loads: bool = False) 
     if wheel.global_rank == 0:
         bound = wheel.BestOuterBound
         bound = bound if math.isfinite(bound) else opt.best_bound_obj_val
-        facts = spcomm.last_ib_idx, bound, host.iterations_of(spcomm), stop.reason
-    winner, bound, iterations, reason = spcomm.fullcomm.bcast(facts)
+        if is_doubted := any(mark.has_free_level for mark in marks_of(opt)):
+            # A spoke adds up stale values where multipliers make a subproblem unbounded.
+            bound = getattr(opt, "trivial_bound", None)
+        facts = spcomm.last_ib_idx, bound, host.iterations_of(spcomm), stop.reason, is_doubted
+    winner, bound, iterations, reason, is_doubted = spcomm.fullcomm.bcast(facts)
     result = None
     if wheel.strata_rank == (winner or 0):
         is_incumbent = winner is not None and all(gather(opt.mpicomm, opt.load_best_solution()))
         result = opt_result(opt, bound, options, stop, reason, is_incumbent, loads)
         result = replace(result, nodes=iterations)
+        result = with_message(result, _FREE_LEVEL) if is_doubted else result
     result = next(found for found in spcomm.fullcomm.allgather(result) if found is not None)
     if loads and result.first_stage is not None:
         spcomm.last_ib_idx = winner or 0
