@@ -9,6 +9,7 @@ import pytest
 from generate import SUITE
 from generators.newsvendor import newsvendor
 from measure import CHECKOUT, Measurement, Row
+from measures import proofs_table
 from progress import best_plan, false_bounds, gap, row_at
 from scaling import speed_up
 from suite_report import SuiteReport
@@ -96,3 +97,13 @@ def test_all_methods_reach_the_newsvendors_optimum_and_are_not_run_twice(tmp_pat
     subprocess.run(command, check=True)
     assert [json.loads(file.read_text())["run"] for file in files] == runs
     assert (tmp_path / "suite.png").exists()
+
+
+def test_a_measure_is_compared_with_the_probability_and_with_its_extensive_form():
+    stopped = run_of("EF", [(1, 90, 100)], limit=20, seconds=20)
+    pairs = {
+        ("a", name): (run_of("ours", [], limit=None, seconds=seconds, status="optimal"), stopped)
+        for name, seconds in (("probability", 1), ("cvar", 2))
+    }
+    row = "| a | cvar | proved in 2.0 s | 2.00 | 10.00% at 20 s | over 10.0 |"
+    assert row in proofs_table(pairs)

@@ -1,16 +1,18 @@
 """The measures from the command line, under mpi-sppy's own algorithms, and beside its own CVaR."""
 
+import sys
 from dataclasses import replace
 
 import forked
 import numpy as np
 import pytest
-from commands import FARMER, run
+from commands import BIN, FARMER, finish, run, start
 from marks import slow
 from mpisppy.opt.ef import ExtensiveForm
 from mpisppy.opt.ph import PH
 from mpisppy.utils.cvar import cvar_scenario_creator
 from random_models import random_scenarios, session_for
+from shared_data import ROOT
 from small_models import farmer_model, newsvendor
 
 from mpisppy_excessprob import (
@@ -117,6 +119,16 @@ def test_the_level_for_a_stock_hub_has_room_for_the_optimum(measure, level, sens
     low, high = level_range(session, Risk(**options))
     best = solve_task(session_for(scenarios, **options))
     assert -100 < low <= best.statistics.value_at_risk <= high < 100
+
+
+@pytest.mark.slow
+def test_a_wheel_with_a_free_level_claims_only_its_first_bound(tmp_path):
+    text = (ROOT / "examples" / "extension.py").read_text()
+    text = text.replace("threshold=-55000, weight=30000", f"threshold=0, **{SEPARABLE[1]}")
+    (tmp_path / "own.py").write_text(text + "    print(result.message)\n")
+    done = finish(start([BIN / "mpiexec", "-n", "3", sys.executable, "own.py"], tmp_path), tmp_path)
+    # With the level as free as the plan, each scenario counts 2.5 times its own least cost.
+    assert "bound -288514" in done.output and "first iteration's bound" in done.output
 
 
 def test_the_cvar_flags(tmp_path):
