@@ -62,8 +62,8 @@ def usable_rooms(
 ) -> Floats:
     """How far costs of at most `big_m` can pass each jump; infinite where that is hopeless."""
     big_m, edges = np.broadcast_arrays(big_m, form.edges(least_level))
-    is_unusable = np.vectorize(is_hopeless, otypes=[bool])(big_m, edges, typical_cost)
     with np.errstate(invalid="ignore"):
+        is_unusable = np.vectorize(is_hopeless, otypes=[bool])(big_m, edges, typical_cost)
         return np.where(is_unusable | np.isinf(edges), np.inf, big_m - edges)
 
 
