@@ -5,6 +5,7 @@ It imports neither, so that a failure to import them can still be reported.
 
 import contextlib
 import importlib
+import math
 import tempfile
 from collections.abc import Sequence
 from types import ModuleType
@@ -109,6 +110,21 @@ class KnownSense:
 
     def _set_sense(self, comm: Any = None) -> None:
         pass
+
+
+class FreshBounds:
+    """Mixed into SPOpt, which would add up a scenario's old bound where its solve fails."""
+
+    is_minimizing: bool
+
+    def solve_one(self, options: Any, name: str, model: Any, *more: Any, **named: Any) -> Any:
+        getattr(model, SCENARIO_DATA).outer_bound = -math.inf if self.is_minimizing else math.inf
+        return super().solve_one(options, name, model, *more, **named)  # type: ignore[misc]
+
+
+def mixed(mixins: tuple[type, ...], base: type, **attributes: Any) -> type:
+    """A subclass of the same name, since mpi-sppy knows its classes by name."""
+    return type(base.__name__, (*mixins, base), attributes)
 
 
 class WithoutSpokes:

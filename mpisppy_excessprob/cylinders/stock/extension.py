@@ -9,7 +9,7 @@ from mpisppy.opt.ef import ExtensiveForm
 from mpisppy.utils import sputils
 
 from ...base.errors import InputError
-from ...base.host import scenarios_in
+from ...base.host import FreshBounds, mixed, scenarios_in
 from ...base.keywords import naming_keywords
 from ...base.objective import WITH_THRESHOLD
 from ...base.options import Options
@@ -77,6 +77,9 @@ class ExcessProbabilityExtension(Extension):
                 raise InputError(VARIABLE_PROBABILITIES)
             creator = keywords["scenario_creator"]
             keywords["scenario_creator"] = excess_scenario_creator(creator, **settings)
+        for spoke in spokes:
+            if not issubclass(spoke["opt_class"], FreshBounds):
+                spoke["opt_class"] = mixed((FreshBounds,), spoke["opt_class"])
         keywords = hub["opt_kwargs"]
         keywords["options"][OPTIONS_KEY] = settings
         if (other := keywords.get("extensions")) is None:

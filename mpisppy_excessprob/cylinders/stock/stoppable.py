@@ -16,15 +16,13 @@ Prebuild = Callable[[dict[str, Any]], Callable[..., Any]]
 def make_stoppable(cylinder: dict[str, Any], stop: Stop, prebuild: Prebuild) -> None:
     key = "hub_class" if "hub_class" in cylinder else "spoke_class"
     mixins = (_StoppableHub,) if key == "hub_class" else (_StoppableCylinder,)
-    cylinder[key] = _mixed(mixins, cylinder[key], stop=stop)
-    cylinder["opt_class"] = _mixed(
-        (_StoppableOpt,), cylinder["opt_class"], stop=stop, prebuild=staticmethod(prebuild)
+    cylinder[key] = host.mixed(mixins, cylinder[key], stop=stop)
+    cylinder["opt_class"] = host.mixed(
+        (_StoppableOpt, host.FreshBounds),
+        cylinder["opt_class"],
+        stop=stop,
+        prebuild=staticmethod(prebuild),
     )
-
-
-def _mixed(mixins: tuple[type, ...], base: type, **attributes: Any) -> type:
-    """mpi-sppy knows its classes by name."""
-    return type(base.__name__, (*mixins, base), attributes)
 
 
 class _StoppableOpt:
