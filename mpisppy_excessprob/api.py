@@ -12,7 +12,7 @@ from mpisppy import MPI
 
 from .base.collective import collectively
 from .base.keywords import in_keywords, naming_keywords
-from .base.objective import Profile
+from .base.objective import MeasureName, Profile
 from .base.options import Command, Options
 from .base.paths import require_writable
 from .base.results import Frontier, Result
@@ -25,7 +25,7 @@ from .tasks.recourse import remember_origin
 from .tasks.session import Session
 
 Method = Literal["auto", "lagrangian", "extensive"]
-Measure = Literal["probability", "expected-excess", "semideviation", "cvar", "var", "worst-case"]
+
 FilePath = str | os.PathLike[str]
 
 
@@ -59,7 +59,7 @@ def _command(function: Callable[_Keywords, _Outcome]) -> Callable[_Keywords, _Ou
 def solve(
     model: Model,
     *,
-    measure: Measure = "probability",
+    measure: MeasureName = "probability",
     threshold: float | None = None,
     threshold_quantile: float | None = None,
     weight: float | None = None,
@@ -147,7 +147,7 @@ def solve(
 def frontier(
     model: Model,
     *,
-    measure: Measure = "probability",
+    measure: MeasureName = "probability",
     threshold: float | None = None,
     threshold_quantile: float | None = None,
     tolerance: float = 1e-6,
@@ -195,7 +195,7 @@ def evaluate(
     model: Model,
     *,
     first_stage: FirstStage | None = None,
-    measure: Measure = "probability",
+    measure: MeasureName = "probability",
     threshold: float | None = None,
     threshold_quantile: float | None = None,
     weight: float | None = None,

@@ -1,13 +1,16 @@
 """Which objectives and limits make sense, checked the same way wherever they are given."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Literal, get_args
 
 from .checks import require_number
 from .errors import InputError
 
 DEFAULT_TOLERANCE, DEFAULT_LEVEL = 1e-6, 0.95
-MEASURE_NAMES = ("probability", "expected-excess", "semideviation", "cvar", "var", "worst-case")
+MeasureName = Literal[
+    "probability", "expected-excess", "semideviation", "cvar", "var", "worst-case"
+]
+MEASURE_NAMES: tuple[str, ...] = get_args(MeasureName)
 WITH_THRESHOLD, WITH_LEVEL = ("probability", "expected-excess"), ("cvar", "var")
 # The measure of a frontier that has a chance constraint and no other. Users do not name it.
 VIOLATION = "violation"

@@ -1,6 +1,8 @@
 """The text of --help."""
 
-USAGE = """\
+from ..base.objective import MEASURE_NAMES
+
+USAGE = f"""\
 usage: mpi-sppy-excessprob solve|frontier|evaluate --module-name MODEL [its flags] ...
        mpi-sppy-excessprob solve|frontier|evaluate --smps-dir DIR ...
        mpi-sppy-excessprob solve|frontier|evaluate --mps-files-directory DIR ...
@@ -11,8 +13,8 @@ usage: mpi-sppy-excessprob solve|frontier|evaluate --module-name MODEL [its flag
   evaluate   judge the first stage in --xhat-from-file
 
 Objective
-  --excess-measure NAME          the risk: probability (default), expected-excess, semideviation,
-                                 cvar, var or worst-case; only the first two need a threshold
+  --excess-measure NAME          the risk; only the first (default) and second need a threshold:
+                                 {", ".join(MEASURE_NAMES)}
   --excess-level A               level of VaR and CVaR (default 0.95)
   --excess-threshold T           the cost to stay under (maximising: the value to reach)
   --excess-threshold-quantile Q  instead, that quantile of the risk-neutral solution's cost

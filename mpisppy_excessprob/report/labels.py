@@ -1,20 +1,11 @@
 """What a result's measure of risk is called in tables and plots."""
 
 from ..base.results import Frontier, Result
-
-_NAMES = {
-    "probability": "Excess probability",
-    "expected-excess": "Expected excess",
-    "semideviation": "Semideviation",
-    "cvar": "CVaR {:g}%",
-    "var": "VaR {:g}%",
-    "worst-case": "Worst case",
-    "violation": "Probability of giving way",
-}
+from ..risk import MEASURES
 
 
 def measure_label(measure: str, level: float) -> str:
-    return _NAMES[measure].format(100 * level)
+    return MEASURES[measure].label.format(100 * level)
 
 
 def risk_label(result: Result | Frontier) -> str:

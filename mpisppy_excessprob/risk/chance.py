@@ -24,6 +24,7 @@ class Violation(Measure):
     """The probability of giving way; of several indices, the greatest. It has no term in costs."""
 
     name = VIOLATION
+    label = "Probability of giving way"
     is_cost = False
 
     def of(self, costs: Floats, probabilities: Floats) -> Any:

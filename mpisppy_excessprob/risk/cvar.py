@@ -19,6 +19,7 @@ from .value_at_risk import quantiles
 class ConditionalValueAtRisk(Measure):
     alpha: float
     name = "cvar"
+    label = "CVaR {:g}%"
     is_outcome = True
 
     @classmethod

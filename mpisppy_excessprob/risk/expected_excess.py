@@ -14,6 +14,7 @@ from .terms import Hinge, Sum
 class ExpectedExcess(Measure):
     threshold: float
     name = "expected-excess"
+    label = "Expected excess"
     is_additive = True
 
     @classmethod

@@ -25,6 +25,8 @@ class Measure(ABC):
     """
 
     name: ClassVar[str]
+    # For tables and plots. A field in it takes the level, as a percentage.
+    label: ClassVar[str]
     # Whether the risk is in the units of cost, rather than a probability.
     is_cost: ClassVar[bool] = True
     # Whether it is a cost that may occur, rather than a distance, so that maximising negates it.

@@ -16,6 +16,7 @@ class Probability(Measure):
     threshold: float
     edge: float
     name = "probability"
+    label = "Excess probability"
     is_cost = False
     is_additive = True
 

@@ -17,6 +17,7 @@ from .terms import Condition, Hinge, Linear, Sum
 @dataclass(frozen=True)
 class Semideviation(Measure):
     name = "semideviation"
+    label = "Semideviation"
     is_monotone = False
 
     def of(self, costs: Floats, probabilities: Floats) -> Any:

@@ -26,6 +26,7 @@ def quantiles(costs: Floats, probabilities: Floats, alpha: float) -> Any:
 class ValueAtRisk(Measure):
     alpha: float
     name = "var"
+    label = "VaR {:g}%"
     is_outcome = True
 
     @classmethod

@@ -13,6 +13,7 @@ from .terms import Condition, Hinge, Linear, Sum
 @dataclass(frozen=True)
 class WorstCase(Measure):
     name = "worst-case"
+    label = "Worst case"
     is_outcome = True
 
     def of(self, costs: Floats, probabilities: Floats) -> Any:
