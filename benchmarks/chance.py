@@ -1,6 +1,6 @@
 """A chance constraint beside mpi-sppy's extensive form, both with HiGHS on one thread.
 
-    python benchmarks/chance.py [--scenarios 50 500] [--patience 15] [--out FOLDER]
+    python benchmarks/chance.py [--scenarios 50 500] [--patience 12] [--out FOLDER]
 
 The model is examples/generation.py. Times are those of the whole process, building included.
 Writes chance.md, and fails if a run failed or a bound contradicts a plan.
@@ -53,7 +53,7 @@ def main() -> int:
     add = parser.add_argument
     add("--scenarios", type=int, nargs="+", default=[50, 500])
     add("--alpha", type=float, default=0.05)
-    add("--patience", type=float, default=15, help="the extensive form's time over ours, at most")
+    add("--patience", type=float, default=12, help="the extensive form's time over ours, at most")
     add("--out", type=Path, default=Path("benchmark-results"))
     options = parser.parse_args()
     pairs = [both(count, options.alpha, options.patience) for count in options.scenarios]

@@ -72,7 +72,7 @@ def check(scenarios, truth, alpha, best, **options):
 
 
 @pytest.mark.parametrize(
-    ("seed", "method"), mostly_slow(itertools.product(range(120), ["auto", "extensive"]), 17)
+    ("seed", "method"), mostly_slow(itertools.product(range(120), ["auto", "extensive"]), 25)
 )
 def test_the_mean(seed, method):
     kind = KINDS[seed % len(KINDS)]
@@ -101,7 +101,7 @@ def test_an_indexed_indicator(seed, indices):
 
 @pytest.mark.parametrize(
     ("seed", "measure", "use"),
-    mostly_slow(itertools.product(range(300, 324), MEASURE_NAMES, ("weight", "limit", "pure")), 43),
+    mostly_slow(itertools.product(range(300, 324), MEASURE_NAMES, ("weight", "limit", "pure")), 67),
 )
 def test_beside_each_measure(seed, measure, use):
     scenarios = chance_scenarios(seed, *KINDS[seed % len(KINDS)], count=4)
@@ -122,7 +122,7 @@ def test_beside_each_measure(seed, measure, use):
     check(scenarios, truth, alpha, truth.best(alpha, **request), **options)
 
 
-@pytest.mark.parametrize(("seed",), mostly_slow([(seed,) for seed in range(400, 448)], 25))
+@pytest.mark.parametrize(("seed",), mostly_slow([(seed,) for seed in range(400, 448)], 48))
 def test_the_frontier(seed):
     scenarios = chance_scenarios(seed, *KINDS[seed % len(KINDS)], 1 + seed % 5 // 4, count=4)
     truth = ChanceTruth(scenarios)
@@ -140,7 +140,7 @@ def test_the_frontier(seed):
         assert best == close(min(mean + weight * risk for mean, risk in pairs))
 
 
-@pytest.mark.parametrize(("seed",), mostly_slow([(seed,) for seed in range(500, 548)], 13))
+@pytest.mark.parametrize(("seed",), mostly_slow([(seed,) for seed in range(500, 548)], 25))
 def test_a_given_first_stage(seed):
     scenarios = chance_scenarios(seed, *KINDS[seed % len(KINDS)])
     truth = ChanceTruth(scenarios, "cvar")

@@ -105,7 +105,7 @@ def test_a_checkpoint_resumes(command, tmp_path):
 @pytest.mark.parametrize(
     ("flags", "ranks", "generic"),
     [
-        ("", None, True),
+        slow("", None, True),
         ("", 2, False),
         slow("--EF", 2, False),
         slow("--EF --excess-threshold 99 --excess-weight 1", None, False),
