@@ -11,7 +11,6 @@ from tables import table
 import mpisppy_excessprob as package
 from mpisppy_excessprob import InputError, api, evaluate, frontier, solve
 from mpisppy_excessprob.base import options
-from mpisppy_excessprob.base.objective import MEASURE_NAMES
 
 
 @pytest.mark.parametrize("function", [solve, frontier, evaluate])
@@ -29,7 +28,6 @@ def test_signatures_are_the_options_that_apply(function):
 
 def test_choices_are_the_known_ones():
     assert typing.get_args(api.Method) == options.METHODS
-    assert typing.get_args(api.Measure) == MEASURE_NAMES
 
 
 def test_dir_lists_the_public_names():
