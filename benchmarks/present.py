@@ -32,7 +32,7 @@ def tables(measurements: list[Measurement]) -> str:
         [
             table(["Case", *(m[0].upper() + m[1:] for m in methods), "EF / ours"], main),
             table(["Case", "Run", "Measured", "This run / our one-rank solve"], others),
-            table(["Case", "Seconds after start-up", *map(str.capitalize, _ACCOUNTS)], shares),
+            table(["Case", "Seconds in the search", *map(str.capitalize, _ACCOUNTS)], shares),
         ]
     )
 
@@ -105,7 +105,7 @@ def _ratio(runs: dict[str, Measurement]) -> str:
 
 def _shares(run: Measurement) -> list[str]:
     seconds = run.result.get("time", {})
-    total = sum(seconds.values())
+    total = sum(seconds.get(name, 0) for name in _ACCOUNTS)
     return [f"{total:.1f}", *(f"{seconds.get(name, 0) / (total or 1):.0%}" for name in _ACCOUNTS)]
 
 
