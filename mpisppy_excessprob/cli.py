@@ -1,10 +1,11 @@
 """The command line: a short spelling of a generic_cylinders run, so the two cannot differ."""
 
+import importlib
 import runpy
 import sys
 
 from .base.errors import InputError
-from .base.startup import import_scipy_lightly
+from .base.startup import import_scipy_lightly, lasting_imports
 from .base.stop import PROCESS_STOP
 from .cylinders.failure import report_failure
 from .cylinders.usage import USAGE
@@ -24,8 +25,10 @@ def main() -> int:
     PROCESS_STOP.catch_signals()
     try:
         sys.argv[1:] = _for_generic_cylinders(arguments)
-        import_scipy_lightly()
-        _import_host()
+        with lasting_imports():
+            import_scipy_lightly()
+            _import_host()
+            importlib.import_module(".cylinders.hooks", __package__)
         runpy.run_module("mpisppy.generic_cylinders", run_name="__main__")
     except (Exception, KeyboardInterrupt) as error:
         return report_failure(error)

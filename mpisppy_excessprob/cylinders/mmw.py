@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from mpisppy import MPI, global_toc
 from mpisppy.generic.mmw import mmw_requested
-from scipy.special import stdtrit
 
 from ..base.arrays import Floats
 from ..base.collective import gather
@@ -86,6 +85,8 @@ def with_gap_interval(result: Result, cfg: Any, model: Any, options: Options, st
         obstacle = "the run was stopped"
     if obstacle := next(filter(None, gather(world, obstacle)), None):
         return with_message(result, f"No MMW interval: {obstacle}")
+    from scipy.special import stdtrit  # slow to import, and seldom needed
+
     values = np.array([gap for part in gather(world, gaps) for gap in part.values()])
     most = float(values.mean() + stdtrit(count - 1, _CONFIDENCE) * values.std() / np.sqrt(count))
     if path is None:
