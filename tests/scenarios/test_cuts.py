@@ -150,3 +150,13 @@ def test_a_search_on_borrowed_duals_finds_the_extensive_forms_optimum(seeds, mon
         assert ours.objective == pytest.approx(truth.objective, rel=2e-4)
         assert ours.bound <= truth.objective + 1e-6
     assert borrowers >= len(seeds) / 2
+
+
+@pytest.mark.parametrize("noise", [1e-14, 1e-13, 1e-11])
+def test_a_slope_that_is_noise_rounds_no_point_away(noise):
+    first = session_for(gated_scenarios(0, []), threshold=0, weight=0).problem.first
+    points = np.array(list(itertools.product([0.0, 1], [0.0, 1], [0.0, 1], [0, 1.3, 12])))
+    for x, size in itertools.product(points[points[:, 0] == 1], [0.7, 80 / 3, 1e3 / 7]):
+        pool = FeasibilityPool(first)
+        pool.add_derived(np.array([[size, 9 * noise, 0, noise]]), np.array([noise]), x)
+        assert pool.allows(points).tolist() == (points[:, 0] == 0).tolist()
