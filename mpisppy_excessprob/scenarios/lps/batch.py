@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...base.arrays import Floats, Ints
+from ...base.arrays import Floats, Ints, totals
 from ...base.scenario import Program
 from ...solvers import Outcome, Solution
 from .gates import Gated
+from .shortfalls import Needs
 
 # A twin that was left out would lower the cost if its reduced cost were below this.
 _DUAL_FEASIBILITY = -1e-9
@@ -18,6 +19,9 @@ class Lp(NamedTuple):
     scenario: int
     program: Program
     gated: Gated | None
+    needs: Needs | None = None
+    # Where the last rows' sides have been raised at x: their slopes in the capacities.
+    rates: Floats | None = None
 
 
 class Batch:
@@ -53,6 +57,14 @@ class Batch:
 
     def slopes(self) -> Floats:
         """A row for each LP."""
+        size, slopes = len(self.x), self._plain_slopes()
+        for place, (*_, needs, rates) in enumerate(self.lps):
+            if needs is not None and rates is not None:
+                weighed = self.duals[-len(rates) :, place, None] * rates
+                slopes[place] += totals(needs.capacities.columns.ravel(), weighed.ravel(), size)
+        return slopes
+
+    def _plain_slopes(self) -> Floats:
         size, layout, reduced_costs = len(self.x), self.layout, self._reduced_costs()
         if layout is None:
             return reduced_costs[:size].T

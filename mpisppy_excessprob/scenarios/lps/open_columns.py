@@ -5,16 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 from ...base.arrays import Bools, Floats
+from ...base.scenario import Program
 from ...solvers import Model, Solver
-from .gates import Gated
+from .batch import Lp
+from .gates import Layout
 
 
 class OpenColumns:
     """Serves every scenario with the same layout, at every x that leaves the same columns."""
 
-    def __init__(self, gated: Gated, is_kept: Bools, size: int, solver: Solver) -> None:
+    def __init__(
+        self, program: Program, layout: Layout, is_kept: Bools, size: int, solver: Solver
+    ) -> None:
         """`is_kept` says so of each gated column."""
-        program, layout = gated.program, gated.layout
+        # Kept so that its identity, by which this is cached, stays taken.
+        self._matrix = program.matrix
         is_column = np.ones(len(program.cost), bool)
         is_column[layout.columns] = is_kept
         self.columns, self._kept, self._size = (
@@ -33,8 +38,9 @@ class OpenColumns:
         self._model = Model(solver, smaller, "", "subproblems")
         solver.meter.count_arrays(1e6 + 100 * program.matrix.nnz)
 
-    def at(self, gated: Gated, x: Floats, openings: Floats, name: str) -> Model:
-        program, model = gated.program, self._model
+    def at(self, lp: Lp, x: Floats, openings: Floats, name: str) -> Model:
+        program, gated, model = lp.program, lp.gated, self._model
+        assert gated is not None
         model.name = f"the recourse of scenario {name}"
         cost, offset = self._cost
         if offset != program.offset or not (

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -21,6 +22,7 @@ from .elastic import Elastic
 from .gate_finder import GateFinder
 from .lots import LotRounding
 from .open_columns import OpenColumns
+from .shortfall_finder import ShortfallFinder
 
 # Up to this size in all, each scenario keeps a model of its own, and with it its last basis.
 _OWN_MODELS_NONZEROS = 1_500_000
@@ -39,6 +41,7 @@ class Relaxations:
         self._size = problem.first.size
         self._rows, self._gates = RecourseRows(self._size), GateFinder(problem.first, solver.meter)
         self._lots = LotRounding(self._size)
+        self._shortfalls = ShortfallFinder(problem.first.program, solver.meter)
         total = sum(program.matrix.nnz + MODEL_OVERHEAD for program in programs.values())
         self._has_own_models = total <= _OWN_MODELS_NONZEROS
         self._lps: Cache[int, Lp] = Cache(_CACHED_COLUMNS)
@@ -53,7 +56,7 @@ class Relaxations:
     def solve(self, scenarios: Ints, x: Floats, wants_values: bool) -> Iterator[Batch]:
         """After a stop, the last batch may be unfinished, and later ones are missing."""
         with suppress(Stopped):
-            for lps in self._alike(scenarios):
+            for lps in self._alike(scenarios, x):
                 batch = Batch(lps, x, self._transposed_of(lps[0].program))
                 try:
                     self._solve(batch, _DUALS_AND_VALUES if wants_values else _DUALS)
@@ -72,7 +75,7 @@ class Relaxations:
     def borrow(self, scenarios: Ints, x: Floats, known: Floats) -> Iterator[Batch]:
         """The LPs that other LPs' duals bound by more than is known, with that for their costs."""
         with suppress(Stopped):
-            for lps in self._alike(scenarios):
+            for lps in self._alike(scenarios, x):
                 self._check()
                 if (bank := self._bank(lps)) is None:
                     continue
@@ -103,10 +106,23 @@ class Relaxations:
             self._banks.put(id(program.matrix), bank, 1)
         return bank if bunching.are_alike([bank.program, *(lp.program for lp in lps)]) else None
 
-    def _alike(self, scenarios: Ints) -> Iterator[list[Lp]]:
+    def _alike(self, scenarios: Ints, x: Floats) -> Iterator[list[Lp]]:
         lps = map(self._lp, scenarios.tolist())
         for _, run in itertools.groupby(lps, lambda lp: id(lp.program.matrix)):
-            yield from _in_batches(run)
+            for batch in _in_batches(run):
+                yield self._with_least_shortfalls(batch, x)
+
+    def _with_least_shortfalls(self, lps: list[Lp], x: Floats) -> list[Lp]:
+        if lps[0].needs is None:
+            return lps
+        needs = np.array([lp.needs.amounts for lp in lps if lp.needs])
+        least, rates = lps[0].needs.capacities.least_shortfalls(needs, x, self._solver.meter)
+        for place in np.flatnonzero(least.any(axis=1)).tolist():
+            program = lps[place].program
+            sides = np.append(program.row_lower[: -needs.shape[1]], least[place])
+            raised = replace(program, row_lower=sides)
+            lps[place] = lps[place]._replace(program=raised, rates=rates[place])
+        return lps
 
     def _lp(self, j: int) -> Lp:
         if (lp := self._lps.get(j)) is None:
@@ -115,7 +131,8 @@ class Relaxations:
             program = self._lots.of(plain)
             own_nonzeros = 0 if program is plain else program.matrix.nnz
             gated = self._gates.gated(program)
-            lp = Lp(j, program if gated is None else gated.program, gated)
+            program, needs = self._shortfalls.of(program if gated is None else gated.program)
+            lp = Lp(j, program, gated, needs)
             self._lps.put(j, lp, 2 * len(program.cost) + 60 + own_nonzeros)
         return lp
 
@@ -136,26 +153,25 @@ class Relaxations:
 
     def _solve_open_columns(self, batch: Batch, request: Request) -> Ints:
         """Returns the LPs that are left. Twins are seldom used, so they are first left out too."""
-        layout, lps, gated = batch.layout, batch.lps, batch.lps[0].gated
-        assert layout is not None and gated is not None
+        layout, lps = batch.layout, batch.lps
+        assert layout is not None
         is_kept = batch.openings[layout.gates] > 0
         spares_twins = (
             len(layout.twinned) and 5 * self._needed_twins <= self._solved_without_twins + 100
         )
         if spares_twins:
             is_kept[-len(layout.twinned) :] = False
-        key = id(layout), is_kept.tobytes()
+        key = id(lps[0].program.matrix), is_kept.tobytes()
         if (smaller := self._open.get(key)) is None:
             is_much_smaller = is_kept.mean() <= _LARGEST_OPEN_PART
             if not is_much_smaller or len(lps) < _FEWEST_FOR_OPEN_COLUMNS:
                 return np.arange(len(lps))
-            self._open.put(key, smaller := OpenColumns(gated, is_kept, self._size, self._solver), 1)
+            smaller = OpenColumns(lps[0].program, layout, is_kept, self._size, self._solver)
+            self._open.put(key, smaller, 1)
         for place, lp in enumerate(lps):
-            assert lp.gated is not None
             self._check()
-            solution = smaller.at(
-                lp.gated, batch.x, batch.openings, self._names[lp.scenario]
-            ).solve(request)
+            model = smaller.at(lp, batch.x, batch.openings, self._names[lp.scenario])
+            solution = model.solve(request)
             batch.note(place, solution)
             if solution.values is not None:
                 values, width = (
@@ -198,7 +214,7 @@ class Relaxations:
 
     def _whole_model(self, batch: Batch, place: int) -> Model:
         self._check()
-        j, program, _ = lp = batch.lps[place]
+        j, program, *_ = lp = batch.lps[place]
         key = j if self._has_own_models else id(program.matrix)
         if (loaded := self._models.get(key)) is None:
             loaded = Loaded(program, self._size, False, self._solver)
@@ -209,7 +225,7 @@ class Relaxations:
         return self._last
 
     def _cut_off(self, batch: Batch, place: int) -> None:
-        j, program, _ = lp = batch.lps[place]
+        j, program, *_ = lp = batch.lps[place]
         if (known := self._elastic.get(id(program.matrix))) is None:
             known = program, Elastic(program, self._size, self._solver)
             self._elastic.put(id(program.matrix), known, program.matrix.nnz + MODEL_OVERHEAD)
