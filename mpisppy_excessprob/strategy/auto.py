@@ -61,6 +61,9 @@ SWAPPING = Ration(0.5, 0.15, 0.7, advance=1.0, wide_gap=0.02)
 WANDERING = Ration(0.3, 0.15, 0.6, first_cost=0.1, wide_gap=0.05)
 POLISHING = Ration(0.2, 0.03, 0.4, advance=0.2)
 SUB_MIPS = Ration(0.15, 0.08, 0.6, first_cost=0.4, wide_gap=0.03)
+# Rows that tie the integers together, as a schedule's do, defeat dives and single steps.
+SUB_MIPS_OF_TIED = Ration(0.5, 0.4, 0.6, first_cost=0.4, wide_gap=0.005)
+TIED_ROWS_PER_INTEGER, FEW_ROWS = 0.5, 20
 SUB_MIP = SubMipTuning(nonzeros=30_000, work=1.5, part=0.1, near=0.2)
 MOST_SCENARIOS_FOR_SUB_MIPS = 300
 
@@ -183,7 +186,10 @@ def _integer_heuristics(
         searches.append((Neighbours(candidates).run, NEIGHBOURS))
     searches.append((diving.near_incumbent, REDIVING))
     if problem.count <= MOST_SCENARIOS_FOR_SUB_MIPS:
-        searches.append((SubMip(candidates, supplies.own_solver, SUB_MIP).run, SUB_MIPS))
+        first = problem.first.program
+        is_tied = len(first.row_lower) > max(TIED_ROWS_PER_INTEGER * first.integer.sum(), FEW_ROWS)
+        sub_mip = SubMip(candidates, supplies.own_solver, SUB_MIP)
+        searches.append((sub_mip.run, SUB_MIPS_OF_TIED if is_tied else SUB_MIPS))
     roundings = RoundedAverage(candidates), RoundedUp(candidates)
     return (
         [_rationed(supplies, rounding.run, ROUNDING) for rounding in roundings],
