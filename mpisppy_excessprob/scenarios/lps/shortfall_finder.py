@@ -73,10 +73,10 @@ class ShortfallFinder:
         gains = weights @ terms
         gains = sparse.csr_array(gains * (abs(gains) > _CANCELLED * (weights @ abs(terms))))
         gains.eliminate_zeros()
-        shortfalls, on_bounds, is_bounded = _split(gains, program, size)
+        shortfalls, on_bounds = _split(gains, program, size)
         on_constants = -sparse.hstack([weights, on_bounds], format="csr")
         on_x = gains[:, :size]
-        is_used = is_bounded & (np.diff(shortfalls.indptr) > 0)
+        is_used = np.diff(shortfalls.indptr) > 0
         is_used &= np.diff(on_x.indptr) <= _MOST_CAPACITIES
         is_used &= self._may_round(on_x, on_constants @ constants)
         if len(used := np.flatnonzero(is_used)) == 0:
@@ -125,11 +125,11 @@ def _with_links(program: Program, sides: Sides, size: int, integer: Bools) -> sp
 
 def _split(
     gains: sparse.csr_array, program: Program, size: int
-) -> tuple[sparse.csr_array, sparse.csr_array, Bools]:
+) -> tuple[sparse.csr_array, sparse.csr_array]:
     """The recourse that is left in each row: its shortfall, and the rest at the bounds that help.
 
-    A shortfall has no upper bound, or is the dearest way to meet the row. Also returns the rows
-    that have all those bounds.
+    A shortfall has no upper bound, or is the dearest way to meet the row. An infinite bound
+    leaves no need.
     """
     entries, (count, width) = gains.tocoo(), gains.shape
     rows, columns, values = (a[entries.col >= size] for a in (*entries.coords, entries.data))
@@ -141,6 +141,4 @@ def _split(
         (values[is_short], (rows[is_short], columns[is_short])), (count, width)
     )
     rows, places, values = (a[~is_short] for a in (rows, columns + width * (values > 0), values))
-    is_infinite = np.isinf(np.r_[program.lower, program.upper])[places]
-    on_bounds = sparse.csr_array((values, (rows, places)), (count, 2 * width))
-    return shortfalls, on_bounds, np.bincount(rows, is_infinite, count) == 0
+    return shortfalls, sparse.csr_array((values, (rows, places)), (count, 2 * width))
