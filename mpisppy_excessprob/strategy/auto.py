@@ -72,7 +72,7 @@ RIVAL = RivalTuning(0.3, trial=0.5, youth=3.0, behind=0.04, level=0.35, ahead=0.
 RIVAL_OF_LISTS = RIVAL._replace(behind=0.03, level=0.05, ahead=0.12, far_ahead=0.7)
 RIVAL_OF_LPS = RIVAL._replace(youth=0.0)
 # Decomposing a few scenarios that are MIPs gains little, unless the first stage can be searched.
-RIVAL_OF_FEW, FEW_MIPS = RIVAL._replace(level=0.6, ahead=0.9, stalled=0.9), 20
+RIVAL_OF_FEW, FEW_MIPS = RIVAL._replace(level=0.6, ahead=0.9, stalled=0.9, lull=2.0), 20
 # The tree's head start grows by a unit of work with every so many nonzeros.
 HEAD_START_NONZEROS = 10_000
 # With LP recourse, the master does all that a larger extensive form could.

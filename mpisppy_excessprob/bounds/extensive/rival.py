@@ -29,6 +29,8 @@ class RivalTuning(NamedTuple):
     far_ahead: float
     # The solver's least part, while the later half of the tree's work has not halved its gap.
     stalled: float = 0.0
+    # The tree's work after its root's last decision before the solver starts.
+    lull: float = 0.0
 
 
 class _History:
@@ -57,7 +59,7 @@ class Rival:
     ) -> None:
         self._state, self._extensive, self._meter, self._tuning = state, extensive, meter, tuning
         self._root, self._decided = state.root(), 0
-        self._has_looked = False
+        self._has_looked, self._starts = False, tuning.head_start
         self._solve: ExtensiveSolve | None = None
         self._by_tree, self._by_solver = _History(), _History()
         self._looked, self._credit, self._is_over = meter.work, 0.0, False
@@ -69,7 +71,7 @@ class Rival:
         work, self._looked = self._meter.work - self._looked, self._meter.work
         self._by_tree.advance(work, state.tree.bound_of_nodes)
         self._follow_root(state.tree)
-        if self._by_tree.work < tuning.head_start:
+        if self._by_tree.work < self._starts:
             return
         part = self._part()
         self._credit = (
@@ -94,20 +96,17 @@ class Rival:
         if not self._has_looked and len(nodes := tree.open_nodes()) == 1 and nodes[0].depth == 0:
             self._root = nodes[0]
         self._has_looked = True
-        is_young = self._by_solver.work < self._tuning.youth
-        if (
-            self._solve is not None
-            and is_young
-            and np.count_nonzero(self._root.sides) > self._decided
-        ):
+        decided = int(np.count_nonzero(self._root.sides))
+        if decided > self._decided and self._by_solver.work < self._tuning.youth:
             self.close()
-            self._by_solver = _History()
+            self._by_solver, self._decided = _History(), decided
+            # One decision tends to bring the next.
+            self._starts = max(self._starts, self._by_tree.work + self._tuning.lull)
 
     def _advance(self) -> None:
         try:
             if self._solve is None:
                 self._solve = self._extensive.start(replace(self._root))
-                self._decided = int(np.count_nonzero(self._root.sides))
             else:
                 self._solve.advance(min(self._credit, 0.05))
         finally:
