@@ -1,6 +1,7 @@
 """Diving: rounding a few integers up at a time, and solving the master again."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -20,10 +21,18 @@ _MOST_REPAIRS = 20
 _ROUGHNESS = 0.1
 # The part of the incumbent that a dive near it gives up at first, and how fast that adapts.
 _FIRST_RUIN, _ADAPTING = 0.4, 1.15
+_DIVES_NEAR_INCUMBENT = 8
+# Rounding up buys too much, so a plan that is worse by this part of the gap may win once trimmed.
+_OVERSHOOT = 0.3
 
 
 class Diving:
-    def __init__(self, candidates: Candidates, cutter: Cutter) -> None:
+    """`trim` searches around the point at which a dive ends."""
+
+    def __init__(
+        self, candidates: Candidates, cutter: Cutter, trim: Callable[[Floats], None] | None = None
+    ) -> None:
+        self._trim = trim
         self._candidates, self._cutter, self._master = candidates, cutter, cutter.master
         self._first, self._incumbent = cutter.master.first, candidates.incumbent
         self._random, self._ruin, self._dives = np.random.default_rng(0), _FIRST_RUIN, 0
@@ -33,6 +42,10 @@ class Diving:
             self._dive(node.lower.copy(), node.upper.copy(), node.sides, node.bound)
 
     def near_incumbent(self, node: Node, known: Relaxation) -> None:
+        for _ in range(_DIVES_NEAR_INCUMBENT):
+            self._dive_near_incumbent(node)
+
+    def _dive_near_incumbent(self, node: Node) -> None:
         """Keep a part of the integers that the incumbent has raised, and force some change."""
         if (best := self._incumbent.best) is None:
             return
@@ -72,10 +85,11 @@ class Diving:
         """Returns how many steps it took."""
         master, first, steps, repairs = self._master, self._first, 0, 0
         accuracy = 1e-4 * abs(bound) if math.isfinite(bound) else 0.0
-        undone = None
+        undone, gap = None, self._incumbent.value - bound
+        overshoot = _OVERSHOOT * max(gap, 0.0) if self._trim and math.isfinite(gap) else 0.0
         while repairs < _MOST_REPAIRS:
             master.enter(lower, upper, sides)
-            estimate = master.solve(self._incumbent.cutoff - paid, accuracy)
+            estimate = master.solve(self._incumbent.cutoff - paid + overshoot, accuracy)
             if estimate is None and undone is not None:
                 lower, upper, undone = *undone, None
                 continue
@@ -86,6 +100,8 @@ class Diving:
             if not fractions.any():
                 record = self._candidates.try_point(x)
                 if record is None or not master.separate(estimate, accuracy):
+                    if record is not None and self._trim and overshoot:
+                        self._trim(record.x)
                     break
                 repairs += 1
             elif steps % _STEPS_BETWEEN_CUTS == 0:
@@ -93,7 +109,9 @@ class Diving:
                     self._cutter.cut_at(x, _ROUGHNESS * (self._incumbent.value - bound))
             else:
                 count = math.ceil(_PART * np.count_nonzero(fractions))
-                chosen = np.argsort(-fractions, kind="stable")[:count]
+                # Chance keeps the dives from all ending alike.
+                keys = fractions * (1 + self._random.random(len(x)))
+                chosen = np.argsort(-keys, kind="stable")[:count]
                 undone = lower.copy(), upper.copy()
                 undone[1][chosen[0]] = math.floor(x[chosen[0]])
                 lower[chosen] = np.ceil(x[chosen])

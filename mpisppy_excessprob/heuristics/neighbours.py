@@ -31,6 +31,12 @@ class Neighbours:
             if self._around[1].step() is None:
                 return
 
+    def around(self, x: Floats) -> None:
+        """Tries each neighbour of another point that might beat the incumbent."""
+        table = PointTable("neighbours of a point", self._candidates, self._neighbours(x))
+        while table.step() is not None:
+            self._evaluator.meter.check()
+
     def _neighbours(self, x: Floats) -> Floats:
         program, problem, pool = self._first.program, self._evaluator.problem, self._evaluator.cuts
         slopes = problem.probabilities @ pool.cuts(np.arange(problem.count), pool.best(x)[1]).slopes

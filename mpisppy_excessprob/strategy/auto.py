@@ -55,12 +55,12 @@ POINTS = PointTuning(most_points=0, patience=30, finishing_work=0.1)
 
 ROUNDING = Ration(0.05, 0.005, 0.2, advance=0.1)
 DIVING = Ration(0.3, 0.1, 0.4, advance=1.0, wide_gap=0.1)
-REDIVING = Ration(0.2, 0.15, 0.4, wide_gap=0.03)
+REDIVING = Ration(0.4, 0.3, 0.6, wide_gap=0.08)
 NEIGHBOURS = Ration(0.2, 0.05, 0.5)
 SWAPPING = Ration(0.5, 0.15, 0.7, advance=1.0, wide_gap=0.02)
 WANDERING = Ration(0.3, 0.15, 0.6, first_cost=0.1, wide_gap=0.05)
 POLISHING = Ration(0.2, 0.03, 0.4, advance=0.2)
-SUB_MIPS = Ration(0.15, 0.08, 0.6, first_cost=0.4, wide_gap=0.03)
+SUB_MIPS = Ration(0.15, 0.08, 0.6, first_cost=2.0, wide_gap=0.03)
 # Rows that tie the integers together, as a schedule's do, defeat dives and single steps.
 SUB_MIPS_OF_TIED = Ration(0.5, 0.4, 0.6, first_cost=0.4, wide_gap=0.005)
 TIED_ROWS_PER_INTEGER, FEW_ROWS = 0.5, 20
@@ -180,10 +180,12 @@ def _integer_heuristics(
     candidates, problem = supplies.candidates, supplies.candidates.evaluator.problem
     if not problem.first.program.integer.any():
         return [], []
-    diving = Diving(candidates, Cutter(master, candidates))
+    neighbours = Neighbours(candidates) if problem.first.is_discrete else None
+    trim = None if neighbours is None else neighbours.around
+    diving = Diving(candidates, Cutter(master, candidates), trim)
     searches = [(diving.run, DIVING)]
-    if problem.first.is_discrete:
-        searches.append((Neighbours(candidates).run, NEIGHBOURS))
+    if neighbours is not None:
+        searches.append((neighbours.run, NEIGHBOURS))
     searches.append((diving.near_incumbent, REDIVING))
     if problem.count <= MOST_SCENARIOS_FOR_SUB_MIPS:
         first = problem.first.program

@@ -1,12 +1,13 @@
 """Each heuristic must find real plans, and better ones than it was given."""
 
+import itertools
 import math
 
 import numpy as np
 import pytest
 from parts import Parts, begun, hold_incumbent_at
 from planning_models import stocking_truth
-from random_models import costs_at
+from random_models import cost_table, costs_at
 
 from mpisppy_excessprob.search.protocols import Mixture, Relaxation
 
@@ -59,6 +60,19 @@ def test_it_closes_much_of_the_gap_of_a_poor_plan(name, kind, count):
         assert parts.incumbent.value == pytest.approx(true_value(truth, parts.incumbent.best))
         before, after = before + start - optimum, after + parts.incumbent.value - optimum
     assert -1e-5 <= after < 0.6 * before
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_optimum_is_found_from_a_point_beside_it(seed):
+    truth = stocking_truth(seed, "binary", "continuous", count=8)
+    parts, _, _ = at_root(truth)
+    points = np.array(list(itertools.product([0.0, 1], repeat=parts.first.size)))
+    costs = cost_table(truth.scenarios, points)
+    beside = points[((costs + WEIGHT * (costs > truth.limit)) @ truth.p).argmin()]
+    beside[0] = 1 - beside[0]
+    assert parts.incumbent.best is None
+    parts.make("neighbours").around(beside)
+    assert parts.incumbent.value == pytest.approx(truth.by_big_m(WEIGHT))
 
 
 def test_tilting_finds_a_plan_within_a_limit_that_the_best_mean_breaks():
