@@ -73,6 +73,8 @@ RIVAL_OF_LISTS = RIVAL._replace(behind=0.03, level=0.05, ahead=0.12, far_ahead=0
 RIVAL_OF_LPS = RIVAL._replace(youth=0.0)
 # Decomposing a few scenarios that are MIPs gains little, unless the first stage can be searched.
 RIVAL_OF_FEW, FEW_MIPS = RIVAL._replace(level=0.6, ahead=0.9, stalled=0.9, lull=2.0), 20
+# A discrete root ends soon, and its work goes to plans, so its bound says little of the tree's.
+RIVAL_OF_DISCRETE = RIVAL._replace(at_root=0.1)
 # The tree's head start grows by a unit of work with every so many nonzeros.
 HEAD_START_NONZEROS = 10_000
 # With LP recourse, the master does all that a larger extensive form could.
@@ -161,7 +163,9 @@ def _with_master(supplies: Supplies, finishing: Finishing) -> Strategy:
     has_rival = problem.has_integer_recourse or (is_small and problem.count <= FEW_SCENARIOS)
     head_start = problem.nonzeros / HEAD_START_NONZEROS
     rival = RIVAL if problem.has_integer_recourse else RIVAL_OF_LPS
-    if problem.has_integer_recourse and problem.count <= FEW_MIPS and not first.is_discrete:
+    if problem.has_integer_recourse and first.is_discrete:
+        rival = RIVAL_OF_DISCRETE
+    elif problem.has_integer_recourse and problem.count <= FEW_MIPS:
         rival = RIVAL_OF_FEW
     by_one_lp = problem.has_integer_recourse or is_small or first.is_discrete
     return Strategy(
@@ -181,7 +185,7 @@ def _integer_heuristics(
     if not problem.first.program.integer.any():
         return [], []
     neighbours = Neighbours(candidates) if problem.first.is_discrete else None
-    trim = None if neighbours is None else neighbours.around
+    trim = None if neighbours is None or problem.has_integer_recourse else neighbours.around
     diving = Diving(candidates, Cutter(master, candidates), trim)
     searches = [(diving.run, DIVING)]
     if neighbours is not None:

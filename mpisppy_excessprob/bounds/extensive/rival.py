@@ -31,6 +31,8 @@ class RivalTuning(NamedTuple):
     stalled: float = 0.0
     # The tree's work after its root's last decision before the solver starts.
     lull: float = 0.0
+    # The solver's greatest part until the root is split.
+    at_root: float = 1.0
 
 
 class _History:
@@ -73,7 +75,7 @@ class Rival:
         self._follow_root(state.tree)
         if self._by_tree.work < self._starts:
             return
-        part = self._part()
+        part = self._part() if state.nodes else min(self._part(), tuning.at_root)
         self._credit = (
             tuning.trial if self._solve is None else self._credit + work * part / (1 - part)
         )
