@@ -44,6 +44,8 @@ PROBING = ProbingTuning(part=0.4, patience=1, root_patience=3, step=0.005, round
 LAGRANGIAN_CUTS = LagrangianCutTuning(mip_work=0.2, sample=3, worthwhile=0.1)
 LAGRANGIAN_ROUNDS = Ration(0.05, 0.02, 0.5, first_cost=1.0)
 BRANCHING = PseudocostTuning(reliable=2, most_trials=6, indicator_bias=1.0)
+# One indicator among hundreds decides too little, so fractional integers go first.
+BRANCHING_OF_MANY = BRANCHING._replace(indicator_bias=1e-9)
 SPATIAL = SpatialTuning(most_variables=6, indicators_per_variable=10)
 PLUNGE = 0.25
 
@@ -139,7 +141,8 @@ def _with_master(supplies: Supplies, finishing: Finishing) -> Strategy:
     indicators = Indicators(state, master, evaluator)
     probing = Probing(indicators, master, evaluator, state.incumbent, PROBING)
     cuts = CutBound(state, rounds, indicators, probing, pseudocosts, between_root_steps)
-    best_gain = BestGain(master, pseudocosts, state.incumbent, BRANCHING)
+    branching = BRANCHING if master.groups.are_single else BRANCHING_OF_MANY
+    best_gain = BestGain(master, pseudocosts, state.incumbent, branching)
     stages = [Stage([SinglePointBound(candidates), cuts], [*rounding, *searching])]
     if problem.has_integer_recourse:
         stages.append(_lagrangian_cuts(supplies, master, cuts))
