@@ -54,6 +54,10 @@ def test_gates_under_mixed_temptations(seeds, monkeypatch):
         check_cuts(gated_scenarios(seed))
 
 
+def test_a_gate_whose_overflow_is_also_a_shortfall():
+    check_cuts(gated_scenarios(126))
+
+
 @pytest.mark.parametrize(("seed", "spoilers"), [(0, []), (1, []), (0, [gated_models.overflow])])
 def test_gates_raise_the_lp_between_the_integers(seed, spoilers):
     assert sum(is_raised(gated_scenarios(seed + 2 * k, spoilers)) for k in range(10)) >= 2

@@ -131,7 +131,10 @@ class Relaxations:
             program = self._lots.of(plain)
             own_nonzeros = 0 if program is plain else program.matrix.nnz
             gated = self._gates.gated(program)
-            program, needs = self._shortfalls.of(program if gated is None else gated.program)
+            program, needs = program if gated is None else gated.program, None
+            # Lifting a closed gate's dual relies on its overflow being in no other row.
+            if gated is None or np.isinf(gated.overflow_costs).all():
+                program, needs = self._shortfalls.of(program)
             lp = Lp(j, program, gated, needs)
             self._lps.put(j, lp, 2 * len(program.cost) + 60 + own_nonzeros)
         return lp
