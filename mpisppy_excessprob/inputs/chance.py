@@ -34,7 +34,8 @@ def indicator_variables(model: Any, name: str) -> list[Any]:
 def with_indicator(scenario: Scenario, columns: Sequence[str], name: str) -> Scenario:
     """For a model with flat names, in which `name` stands for all its entries."""
     program = scenario.program
-    found = {columns[place]: place for place in entries_of(name, columns)}
+    places = entries_of(name, columns, program.integer).places
+    found = {columns[place]: place for place in places}
     if not found:
         raise _missing(name, columns)
     for column, place in found.items():

@@ -34,6 +34,8 @@ class Arranged:
     scenario: Scenario
     columns: Sequence[str]
     rows: Sequence[str]
+    # How the names of the first stage were understood.
+    notes: Sequence[str]
 
     @cached_property
     def model(self) -> Any:
@@ -55,12 +57,17 @@ def arranged(
     reading: Reading, name: str, probability: float | None, first_stage: Sequence[str]
 ) -> Arranged:
     program, columns, rows = checked(reading)
-    leading = list(dict.fromkeys(j for part in first_stage for j in _entries(part, columns)))
+    parts = [entries_of(part, columns, program.integer, first_stage) for part in first_stage]
+    for part, entries in zip(first_stage, parts, strict=True):
+        if not entries.places:
+            known = some(dict.fromkeys(re.split(r"_?[\[(]", column)[0] for column in columns))
+            raise InputError(f"first_stage: the model has no {part!r}; its variables are {known}")
+    leading = list(dict.fromkeys(j for entries in parts for j in entries.places))
     order = np.r_[leading, np.setdiff1d(np.arange(len(columns)), leading)]
     columns = [columns[j] for j in order]
     names, maximize = tuple(columns[: len(leading)]), bool(reading.matrices.maximize)
     scenario = Scenario(name, probability, program.reordered(order), names, maximize)
-    return Arranged(scenario, columns, rows)
+    return Arranged(scenario, columns, rows, [entries.note for entries in parts if entries.note])
 
 
 def checked(reading: Reading) -> tuple[Program, list[str], list[str]]:
@@ -97,13 +104,6 @@ def checked(reading: Reading) -> tuple[Program, list[str], list[str]]:
         sign * float(constant),
     )
     return program, columns, rows
-
-
-def _entries(name: str, columns: list[str]) -> list[int]:
-    if found := entries_of(name, columns):
-        return found
-    known = some(dict.fromkeys(re.split(r"_?[\[(]", column)[0] for column in columns))
-    raise InputError(f"first_stage: the model has no {name!r}; its variables are {known}")
 
 
 def _numbers(values: Any, what: str) -> Floats:

@@ -64,6 +64,7 @@ class TableSource(PyomoSource):
                 return super()._compile(model, name)
             with naming_scenario(name):
                 made = arranged(model, name, self._probabilities.get(name), self._first_stage)
+                self.warnings = self.warnings or [f"In first_stage, {note}." for note in made.notes]
                 if self.indicator is None:
                     return made
                 scenario = with_indicator(made.scenario, made.columns, self.indicator)

@@ -89,12 +89,48 @@ def test_what_a_name_stands_for():
     assert named(["x_late[a]", "x[a, 1]", "x[b, 2]"], "x") == ["x[a, 1]", "x[b, 2]"]
     assert named(["x[a, 1]", "x[b,2]", "x[c,3]"], ["x[a,1]", "x[b, 2]"]) == ["x[a, 1]", "x[b,2]"]
     assert named(["x_New_York", "x_Boston", "xy_a"], "x") == ["x_New_York", "x_Boston"]
-    for names in ["x_a", "x_late_a"], ["x_0", "x_late"]:
+    for names in ["x_a", "x_late_a"], ["x_101", "x_B2"], ["x_0", "x_0_late"]:
         with pytest.raises(InputError, match=f"stand for both {names[0]} and {names[1]}; list"):
             named(names, "x")
         assert named(names, names[0]) == names[:1]
     with pytest.raises(InputError, match=r"no 'x1'; its variables are x10, y$"):
         named(["x10", "y[0]", "y[1]"], "x1")
+
+
+def opening(keys, late_keys, late_kind="Binary"):
+    """A site costs 3 now. Opened late it costs 4, but only one scenario of two needs it."""
+    import pulp
+
+    def build(row):
+        m = pulp.LpProblem()
+        now = m.add_variable_dicts("open", keys, cat="Binary").values()
+        names = [f"open_late_{key}" for key in late_keys] or ["open_late"]
+        late = [m.add_variable(name, 0, 1, late_kind) for name in names]
+        m += pulp.lpSum([*now, *late]) >= row["need"]
+        m += 3 * pulp.lpSum(now) + 4 * pulp.lpSum(late)
+        return m
+
+    return build, [{"need": 0}, {"need": 1}]
+
+
+@pytest.mark.parametrize(("keys", "late"), [([0, 1], [0, 1]), ([0, 1], []), (["a", "b"],) * 2])
+def test_a_pulp_name_leaves_out_a_longer_one(keys, late):
+    result = solve(TableModel(*opening(keys, late), "open"))
+    assert (result.mean, list(result.first_stage)) == (2, [f"open_{key}" for key in keys])
+    assert f"open_{keys[1]}, and not for open_late" in result.message
+    assert solve(TableModel(*opening(keys, late), ["open", "open_late"])).mean == 3
+
+
+def test_a_doubtful_pulp_name_is_refused_or_explained():
+    for late, kind in (["a"], "Binary"), ([], "Continuous"):
+        model = opening(["a", "b"], late, kind)
+        with pytest.raises(InputError, match="open may or may not stand for both open_a and open_"):
+            solve(TableModel(*model, "open"))
+        assert solve(TableModel(*model, ["open", "open_late"])).mean == 3
+        listed = solve(TableModel(*model, ["open_a", "open_b"]))
+        assert (listed.mean, listed.message) == (2, None)
+    result = solve(TableModel(*opening(["a", "b"], []), "open"))
+    assert "open is taken to stand for open_a, open_b, open_late." in result.summary()
 
 
 def test_arrays_that_build_reuses_are_copied():
