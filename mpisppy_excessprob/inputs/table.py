@@ -118,7 +118,8 @@ def _split(given: Any) -> tuple[Any, list[Any]]:
         if not (isinstance(row, Mapping) or is_data_frame(row)):
             kind = type(row).__name__
             raise InputError(f"row {position} must map columns to values, but is {kind}")
-    return range(len(rows)), rows
+    # A list has no labels of its own, so the scenarios' names serve.
+    return list(map(str, range(len(rows)))), rows
 
 
 def _groups(grouped: Any) -> tuple[Any, list[Any]]:

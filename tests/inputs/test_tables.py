@@ -1,6 +1,7 @@
 """An ordinary Pyomo model and a table."""
 
 import datetime
+import pickle
 import subprocess
 import sys
 
@@ -87,7 +88,7 @@ def hourly(frame):
         (LONG.set_index(DATES[[0, 0, 2, 2]]).resample("D"), [DATES[0], DATES[2]]),
         (list(LONG.groupby("day")), ["a", "b"]),
         ({7: LONG[:2], 5: LONG[2:]}, [7, 5]),
-        ([LONG[:2], LONG[2:]], [0, 1]),
+        ([LONG[:2], LONG[2:]], ["0", "1"]),
     ],
 )
 def test_a_long_table(rows, labels):
@@ -110,7 +111,8 @@ def test_a_long_table_joins_and_serves_as_fresh_scenarios():
 def test_the_frame_joins_the_table(index):
     rows = pandas.DataFrame(ROWS, index)
     result = solve(TableModel(build, rows, "order", "p"), threshold=14, weight=10)
-    assert rows.join(result.to_frame()).value.tolist() == pytest.approx([8, 8, 14])
+    for same in result, pickle.loads(pickle.dumps(result)):
+        assert rows.join(same.to_frame()).value.tolist() == pytest.approx([8, 8, 14])
 
 
 def test_probabilities_as_values():

@@ -46,8 +46,8 @@ def test_saving(result, curve, tmp_path):
         result.save("picture.png")
 
 
-def test_a_pickle_keeps_the_labels(result):
-    assert pickle.loads(pickle.dumps(result)).to_frame().index.tolist() == [0, 1, 2]
+def test_a_list_s_rows_go_by_the_scenarios_names(result):
+    assert result.to_frame().value.to_dict() == result.scenario_values
 
 
 def test_the_pickles_of_earlier_releases_open(result, curve):
