@@ -17,7 +17,7 @@ def case(kind, name):
 def test_mean_risk(name, solver):
     known = case("mean_risk", name)
     risk = {key: known[key] for key in ("threshold", "weight")}
-    result = solve(SmpsModel(SMPS / name), solver_name=solver, **risk)
+    result = solve(SmpsModel(SMPS / name), solver_name=solver, rel_gap=1e-5, **risk)
     assert result.status == "optimal"
     for key in ("objective", "mean", "excess_probability"):
         assert getattr(result, key) == pytest.approx(known[key])
@@ -36,7 +36,8 @@ def test_mean_risk_within_a_known_interval(name):
 @pytest.mark.parametrize("name", ["sslp_5_25_50", "sslp_15_45_10", "sslp_10_50_50"])
 def test_frontier(name):
     known = case("frontier", name)
-    traced = frontier(SmpsModel(SMPS / name), threshold=known["threshold"])
+    # sslp_10_50_50 has plans within the default gap of its best, and any of them would do.
+    traced = frontier(SmpsModel(SMPS / name), threshold=known["threshold"], rel_gap=1e-5)
     found = [[point.mean, point.excess_probability] for point in traced.points]
     assert (traced.status, found) == ("optimal", [pytest.approx(pair) for pair in known["points"]])
 
