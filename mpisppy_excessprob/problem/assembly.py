@@ -16,7 +16,7 @@ from ..base.scenario import Program, Scenario
 from ..solvers import Solver
 from ..solvers.linear import uncrossed
 from .blocks import BLOCK_CUTS, count_blocks
-from .dearest import PROVABLE_RATIO, Dearest
+from .dearest import PROVABLE_RATIO, ColumnNamer, Dearest
 from .first_stage import FirstStage, FirstStageFacts
 from .patterns import Patterns
 
@@ -69,9 +69,12 @@ class Problem:
         """What turns a value of the model into a cost of the search."""
         return -self.scale if self.maximize else self.scale
 
-    def doubt(self, costs: Floats, ratio: float = PROVABLE_RATIO) -> str | None:
+    def doubt(
+        self, costs: Floats, ratio: float = PROVABLE_RATIO, name_of: ColumnNamer | None = None
+    ) -> str | None:
         """Why no bound may be claimed beside these costs of the search, if that is so."""
-        return self.dearest.doubt(costs[: self.count][self.probabilities > 0] / self.scale, ratio)
+        values = costs[: self.count][self.probabilities > 0] / self.scale
+        return self.dearest.doubt(values, ratio, name_of)
 
 
 class _Summary(NamedTuple):

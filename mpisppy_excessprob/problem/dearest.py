@@ -1,5 +1,6 @@
 """The cost coefficient that weighs most, which sets how exact any cost can be."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from ..base.scenario import Program
 PROVABLE_RATIO = 1e13
 # A cost of this part of a penalty's reach is taken to include the penalty.
 _PAID = 1e-6
+# From a scenario's name and a column of its program in the search.
+ColumnNamer = Callable[[str, int], str]
 
 
 class Dearest(NamedTuple):
@@ -21,6 +24,7 @@ class Dearest(NamedTuple):
     cost: float
     scenario: str
     least_reach: float = 0.0
+    column: int = 0
 
     @classmethod
     def of(cls, program: Program, scenario: str) -> "Dearest":
@@ -35,10 +39,11 @@ class Dearest(NamedTuple):
         )
         amounts = np.minimum(np.where(np.isinf(needs), 1.0, needs), program.upper - program.lower)
         reaches = np.abs(program.cost) * amounts
-        cost, least = abs(program.cost[reaches.argmax()]), reaches[reaches > 0].min(initial=np.inf)
-        return cls(float(reaches.max()), float(cost), scenario, float(least))
+        column, least = int(reaches.argmax()), reaches[reaches > 0].min(initial=np.inf)
+        cost = abs(program.cost[column])
+        return cls(float(reaches[column]), float(cost), scenario, float(least), column)
 
-    def doubt(self, values: Floats, ratio: float) -> str | None:
+    def doubt(self, values: Floats, ratio: float, name_of: ColumnNamer | None) -> str | None:
         """Why no bound may be claimed beside these scenario values, if that is so.
 
         Those that pay no penalty set the scale, since thresholds and limits lie among them.
@@ -48,8 +53,9 @@ class Dearest(NamedTuple):
         typical_cost = max((ordinary if len(ordinary) else sizes).mean(), self.least_reach)
         if self.reach <= ratio * typical_cost:
             return None
+        owner = "" if name_of is None else f" of {name_of(self.scenario, self.column)}"
         return (
-            f"No bound is claimed: the cost coefficient {self.cost:g} in scenario {self.scenario} "
-            f"is too large beside costs of about {typical_cost:.3g}. Lower that penalty, or fix "
-            "its variable at 0 if it must never be paid."
+            f"No bound is claimed: the cost coefficient {self.cost:g}{owner} in scenario "
+            f"{self.scenario} is too large beside costs of about {typical_cost:.3g}. Lower that "
+            "penalty, or fix its variable at 0 if it must never be paid."
         )

@@ -56,7 +56,10 @@ def run_job(
     """Collective. `around` runs the task on the first rank, where the hub attaches its spokes."""
     for warning in source.warnings:
         session.note(warning)
-    session.with_names = source.with_names
+    session.with_names, leading = source.with_names, session.problem.first_stage_names
+    session.name_of = lambda scenario, column: (
+        leading if column < len(leading) else source.labelled(scenario).names
+    )[column]
     stop = session.stop
     fresh = None
     if session.options.fresh_scenarios is not None:

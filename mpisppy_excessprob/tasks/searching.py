@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 
 import numpy as np
 
@@ -90,16 +91,17 @@ def _as_far_as_provable(session: Session, answer: Answer) -> Answer:
     problem = session.problem
     if answer.status == "infeasible" and not answer.goal.limits:
         return answer
-    doubt = problem.doubt(np.zeros(problem.count) if answer.point is None else answer.point.costs)
+    doubt_at = partial(problem.doubt, name_of=session.name_of)
+    doubt = doubt_at(np.zeros(problem.count) if answer.point is None else answer.point.costs)
     if answer.status == "unbounded" or (doubt is not None and answer.point is None):
         with suppress(Stopped, SolverFailure):
             floors = session.evaluator.floors()
             if not np.isfinite(floors).all():
                 doubt = None if answer.is_final else doubt
             elif answer.status == "unbounded":
-                doubt = problem.doubt(floors) or _FALSELY_UNBOUNDED
+                doubt = doubt_at(floors) or _FALSELY_UNBOUNDED
             else:
-                doubt = problem.doubt(floors)
+                doubt = doubt_at(floors)
     if doubt is None:
         return answer
     session.state.fail(doubt)

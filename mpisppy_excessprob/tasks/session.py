@@ -19,6 +19,7 @@ from ..parallel.ranks import Ranks
 from ..parallel.workers import LANES, Workers
 from ..problem.assembly import assemble
 from ..problem.bundles import Bundles
+from ..problem.dearest import ColumnNamer
 from ..recourse.columns import ColumnPool
 from ..recourse.evaluator import Evaluator, Point
 from ..recourse.local import LocalScenarios
@@ -64,6 +65,7 @@ class Session:
         # As given. The search has every first stage in the order of the first scenario's.
         self.scenarios = {scenario.name: scenario for scenario in scenarios}
         self.with_names: Callable[[Scenario], Named] = Scenario.by_position
+        self.name_of: ColumnNamer | None = None
         orders = gather(comm, [scenario.first_stage_names for scenario in scenarios[:1]])
         order: tuple[str, ...] = next((names for part in orders for names in part), ())
         scenarios = [scenario.in_order(order) for scenario in scenarios]

@@ -51,7 +51,7 @@ def test_beyond_the_range_no_bound_is_claimed(method):
     model = plant(1e17)
     result = solve(model, threshold=16, weight=1, method=method, time_limit=60)
     assert (result.status, result.bound) == ("interrupted", None)
-    assert "coefficient 1e+17 in scenario 0" in result.message
+    assert "coefficient 1e+17 of unmet in scenario 0" in result.message
     again = evaluate(model, first_stage=result.first_stage, threshold=16, weight=1)
     assert again.objective == pytest.approx(result.objective)
 
