@@ -16,19 +16,25 @@ from generators.capacity import capacity
 from generators.commitment import commitment
 from generators.facility import facility_by_flows, facility_by_shares
 from generators.fleet import fleet
-from generators.held_out.gas_contracts import gas_contracts
-from generators.held_out.interdiction import interdiction
-from generators.held_out.lot_sizing import lot_sizing
-from generators.held_out.overbooking import overbooking
-from generators.held_out.projects import projects
-from generators.held_out.shifts import shifts
+from generators.gas_contracts import gas_contracts
+from generators.held_out.bikes import bikes
+from generators.held_out.cascade import cascade
+from generators.held_out.kidney_exchange import kidney_exchange
+from generators.held_out.open_pit import open_pit
+from generators.held_out.tour import tour
+from generators.held_out.wafers import wafers
+from generators.interdiction import interdiction
+from generators.lot_sizing import lot_sizing
 from generators.model import Model
 from generators.multicommodity import multicommodity
 from generators.newsvendor import newsvendor
+from generators.overbooking import overbooking
 from generators.pipeline import pipeline
 from generators.portfolio import portfolio
+from generators.projects import projects
 from generators.reliable_network import reliable_network
 from generators.servers import servers
+from generators.shifts import shifts
 
 
 class Recipe(NamedTuple):
@@ -66,12 +72,18 @@ SUITE = {
         Recipe(assembly, (40, 25, 200), _risk(-52500, 35000, 0.16)),
         NEWSVENDOR,
         Recipe(portfolio, (25, 200), _risk(1.03, 20, 0.1)),
-        Recipe(lot_sizing, (4, 8, 20), _risk(10200, 20000, 0.15, held_out=True)),
-        Recipe(gas_contracts, (8, 12, 100), _risk(35000, 20000, 0.215, held_out=True)),
-        Recipe(shifts, (24, 25), _risk(4890, 3000, 0.2, held_out=True)),
-        Recipe(projects, (20, 3, 16), _risk(-350, 600, 0.12, held_out=True)),
-        Recipe(interdiction, (24, 68, 7, 40), _risk(110, 3000, 0.19, held_out=True)),
-        Recipe(overbooking, (2, 1000), _risk(-48300, 20000, 0.18, held_out=True)),
+        Recipe(lot_sizing, (4, 8, 20), _risk(10200, 20000, 0.15)),
+        Recipe(gas_contracts, (8, 12, 100), _risk(35000, 20000, 0.215)),
+        Recipe(shifts, (24, 25), _risk(4890, 3000, 0.2)),
+        Recipe(projects, (20, 3, 16), _risk(-350, 600, 0.12)),
+        Recipe(interdiction, (24, 68, 7, 40), _risk(110, 3000, 0.19)),
+        Recipe(overbooking, (2, 1000), _risk(-48300, 20000, 0.18)),
+        Recipe(tour, (10, 60), _risk(720, 2000, 0.18, held_out=True)),
+        Recipe(wafers, (5, 8, 120), _risk(-8400, 8000, 0.11, held_out=True)),
+        Recipe(bikes, (12, 36, 40), _risk(-175, 300, 0.11, held_out=True)),
+        Recipe(kidney_exchange, (24, 36, 60), _risk(-115, 100, 0.11, held_out=True)),
+        Recipe(cascade, (4, 12, 120), _risk(-118000, 60000, 0.11, held_out=True)),
+        Recipe(open_pit, (20, 4, 3, 40), _risk(-30, 3000, 0.11, held_out=True)),
     ),
     "chance": (
         Recipe(reliable_network, (10, 35, 8, 64), {"cc_indicator_var": "served", "cc_alpha": 0.1}),

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import suite
 from generate import SUITE
+from generators.held_out.tour import tour
 from generators.newsvendor import newsvendor
 from generators.portfolio import portfolio
 from instances import Instance, read_suite
@@ -18,7 +19,7 @@ from progress import best_plan, false_bounds, gap, row_at
 from scaling import speed_up
 from suite_report import Comparison, tables
 
-from mpisppy_excessprob import SmpsModel, evaluate
+from mpisppy_excessprob import SmpsModel, evaluate, solve
 from mpisppy_excessprob.inputs.smps import read_smps
 
 LISTING = {
@@ -66,6 +67,30 @@ def test_models_are_read_back_and_more_scenarios_extend_fewer(recipe, tmp_path):
     two.write(tmp_path)
     problem = read_smps(tmp_path)
     assert (problem.count, problem.warnings) == (2, [])
+
+
+def test_a_case_is_held_out_exactly_if_its_generator_is():
+    for recipe in itertools.chain(*SUITE.values()):
+        assert recipe.keys.get("held_out", False) == (".held_out." in recipe.family.__module__)
+
+
+def test_the_tour_is_the_best_order_of_visits(tmp_path):
+    model = tour(4, 2)
+    model.write(tmp_path)
+    columns = model._columns
+
+    def cost(order, scenario):
+        clock = paid = 0
+        for k, (i, j) in enumerate(itertools.pairwise((0, *order, 0))):
+            go = f"go{i}_{j}_{k}"
+            opens = -columns[f"visit{j}_0"].entries["opens0"] if j else 0
+            clock = max(clock - scenario[go, f"leg{k}"], opens)
+            paid += columns[go].entries["COST"] + (max(clock - opens - 150, 0) if j else 0)
+        return paid + 2 * max(clock - 480, 0)
+
+    orders = itertools.permutations(range(1, 5))
+    best = min(np.mean([cost(order, s) for s in model.scenarios]) for order in orders)
+    assert solve(SmpsModel(tmp_path), method="extensive").objective == pytest.approx(best, rel=1e-4)
 
 
 def test_unequal_probabilities_are_written(tmp_path):

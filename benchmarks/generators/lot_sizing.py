@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..draws import demands
-from ..model import RHS, Model
+from .draws import demands
+from .model import RHS, Model
 
 _BACKLOG, _LOST_AT_THE_END = 5, 15
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..draws import demands
-from ..model import COST, Model
+from .draws import demands
+from .model import COST, Model
 
 _HIRING = 4
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..draws import demands
-from ..model import RHS, Model
+from .draws import demands
+from .model import RHS, Model
 
 _WAGE, _CALL_IN_WAGE, _UNANSWERED = 10, 17, 45
 _SHIFT_LENGTHS, _CALL_IN_LENGTH = (8, 13), 4

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from ..model import Model
+from .model import Model
 
 _COMPENSATION = 250
 

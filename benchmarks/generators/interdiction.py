@@ -5,8 +5,8 @@
 
 import numpy as np
 
-from ..draws import network
-from ..model import COST, RHS, Model
+from .draws import network
+from .model import COST, RHS, Model
 
 # The share of the smugglers that a sensor lets through.
 _MISSED = 0.3

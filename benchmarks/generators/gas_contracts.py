@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..model import COST, RHS, Model
+from .model import COST, RHS, Model
 
 _CURTAILMENT, _SPOT_PIPE = 150, 45
 # Of the store's size, in a week.
