@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import nnls
 
 from ..base.arrays import Floats
 from ..base.scenario import Program
+from ..parallel.cores import one_blas_thread
 from ..problem.first_stage import FirstStage
 from ..solvers import Model, Solver
 
@@ -28,6 +28,9 @@ def projected(program: Program, most: float, origin: Floats, weights: Floats) ->
 
     Least distance is solved as nonnegative least squares (Lawson and Hanson, chapter 23).
     """
+    # Only here, since it would add a quarter of a second to every start.
+    from scipy.optimize import nnls
+
     width = len(origin)
     rows = np.vstack([program.matrix.toarray(), np.eye(width), program.cost])
     lower = np.r_[program.row_lower, program.lower, -np.inf]
@@ -44,7 +47,9 @@ def projected(program: Program, most: float, origin: Floats, weights: Floats) ->
     unit /= _COST_WEIGHT
     system, target = np.vstack([rows.T, lacks / unit]) / norms, np.eye(width + 1)[-1]
     try:
-        residual = system @ nnls(system, target, maxiter=10 * sum(system.shape))[0] - target
+        # The import may have brought another BLAS.
+        with one_blas_thread():
+            residual = system @ nnls(system, target, maxiter=10 * sum(system.shape))[0] - target
     except RuntimeError:
         return None
     return origin - unit * steps * residual[:-1] / residual[-1] if residual[-1] < -1e-12 else None

@@ -1,10 +1,13 @@
-"""How many workers a process gets unless the user says."""
+"""How many threads a process gets unless the user says."""
 
+import functools
 import math
 import os
 import sys
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
+
+from threadpoolctl import ThreadpoolController
 
 _QUOTA = Path("/sys/fs/cgroup/cpu.max")
 
@@ -16,6 +19,16 @@ def default_workers(solver_threads: int) -> int:
     if mpi is not None and mpi.Is_initialized() and mpi.COMM_WORLD.size > 1:
         return 1
     return max(1, _usable_cores() // solver_threads)
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    return _thread_pools(len(sys.modules)).limit(limits=1)
+
+
+@functools.lru_cache(1)
+def _thread_pools(_modules: int) -> ThreadpoolController:
+    """Finding them takes as long as a small solve, and only an import can add one."""
+    return ThreadpoolController()
 
 
 def _usable_cores() -> int:

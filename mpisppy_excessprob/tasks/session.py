@@ -6,15 +6,13 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
-
 from ..base.arrays import Floats
 from ..base.collective import broadcast, collectively, gather
 from ..base.meter import Meter
 from ..base.parts import PartLedger
 from ..base.scenario import Named, Scenario
 from ..base.stop import Stop
-from ..parallel.cores import default_workers
+from ..parallel.cores import default_workers, one_blas_thread
 from ..parallel.ranks import Ranks
 from ..parallel.workers import LANES, Workers
 from ..problem.assembly import assemble
@@ -120,7 +118,7 @@ class Session:
         """The first rank does the task while the others serve it. All get its outcome."""
         outcome: Any = None
         error: Exception | None = None
-        with threadpool_limits(1):
+        with one_blas_thread():
             if not self.ranks.is_leader:
                 self.ranks.serve()
             elif self.ranks.size == 1:
