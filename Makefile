@@ -1,8 +1,11 @@
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
+# Compiling every installed file takes longer than installing it, so Python keeps what it imports.
+unexport PYTHONDONTWRITEBYTECODE
+INSTALL := $(BIN)/pip install --quiet --no-compile --editable
 
-.PHONY: demo slurm test test-slow
+.PHONY: demo lint pytest slurm test test-slow
 
 demo: .venv/installed
 	$(BIN)/mpiexec -n 2 $(BIN)/python -m mpisppy.generic_cylinders \
@@ -11,11 +14,15 @@ demo: .venv/installed
 	    --excess-threshold -55000 --excess-weight 30000
 
 test: .venv/installed
+	$(MAKE) --jobs=2 --no-print-directory --output-sync=target lint pytest
+
+lint: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
-	$(BIN)/python -m compileall -q mpisppy_excessprob
+	$(BIN)/mypy
+
+pytest: .venv/installed
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
 test-slow: .venv/installed-slow
@@ -27,10 +34,12 @@ slurm: .venv/installed
 
 .venv/installed: setup.cfg
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable ".[mpich,gurobi,plot,pandas,pulp,dev]"
+	$(INSTALL) ".[mpich,gurobi,plot,pandas,pulp,test]"
+	$(BIN)/python -m compileall -q mpisppy_excessprob
+	$(BIN)/python -c "import pyomo.environ, scipy.stats, pandas, mpisppy_excessprob.api"
 	touch $@
 
-# PyPSA and linopy are slow to install, so only the long tests use them.
+# PyPSA, linopy and Jupyter are slow to install, so only the long tests use them.
 .venv/installed-slow: .venv/installed
-	$(BIN)/pip install --quiet --editable ".[pypsa]"
+	$(INSTALL) ".[pypsa,dev]"
 	touch $@
