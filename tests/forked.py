@@ -2,6 +2,7 @@
 
 import atexit
 import functools
+import gc
 import json
 import os
 import runpy
@@ -12,6 +13,11 @@ import tempfile
 import threading
 
 from commands import HANG_SECONDS, command, outcome
+
+_LIBRARIES = (
+    *("scipy.sparse.csgraph", "scipy.special", "scipy.stats", "pyomo.environ"),
+    *("highspy", "piqp", "pyscipopt", "jinja2"),
+)
 
 
 def run(arguments, folder, generic=False, output=None):
@@ -44,8 +50,10 @@ def _serve():
     from mpisppy_excessprob.base.startup import import_scipy_lightly
 
     import_scipy_lightly()
-    for name in ("scipy.sparse", "scipy.special", "pyomo.environ", "highspy"):
+    for name in _LIBRARIES:
         __import__(name)
+    # A collection in a child would copy all these pages.
+    gc.freeze()
     for line in sys.stdin:
         if (pid := os.fork()) == 0:
             os._exit(_run_here(*json.loads(line)))

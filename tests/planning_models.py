@@ -1,5 +1,6 @@
 """Seeded models in which a dearer first stage buys safety, so that the indicators matter."""
 
+import functools
 from dataclasses import replace
 
 import numpy as np
@@ -47,6 +48,7 @@ def stocking(seed, first_stage, recourse="continuous", count=8):
     ]
 
 
+@functools.cache
 def stocking_truth(seed, *kind, **size):
     """With a whole threshold that about half of the scenarios pass at the best mean."""
     scenarios = stocking(seed, *kind, **size)

@@ -68,7 +68,9 @@ def random_scenarios(seed, first_stage, recourse, count=None):
 @functools.cache
 def _gurobi():
     tight = {"FeasibilityTol": 1e-9, "IntFeasTol": 1e-9, "MIPGap": 0}
-    return gurobipy.Env(params={"OutputFlag": 0, "Threads": 1, **tight})
+    # On models this small, these cost more than the nodes that they save.
+    plain = {"Heuristics": 0, "Cuts": 0}
+    return gurobipy.Env(params={"OutputFlag": 0, "Threads": 1, **tight, **plain})
 
 
 def _minimum(cost, matrix, row_lower, row_upper, lower, upper, integer):
@@ -102,7 +104,9 @@ def cost_table(scenarios, points):
     table = np.empty((len(points), len(scenarios)))
     for j, p in enumerate(scenario.program for scenario in scenarios):
         with gurobipy.Model(env=_gurobi()) as model:
-            kinds = np.where(p.integer, "I", "C")
+            # With fixed columns as continuous ones, an LP recourse starts from its last basis.
+            is_free = (np.arange(len(p.cost)) >= points.shape[1]) & (p.lower != p.upper)
+            kinds = np.where(p.integer & is_free, "I", "C")
             z = model.addMVar(len(p.cost), lb=p.lower, ub=p.upper, obj=p.cost, vtype=kinds)
             model.addMConstr(p.matrix, z, ">", p.row_lower)
             model.addMConstr(p.matrix, z, "<", p.row_upper)

@@ -142,7 +142,8 @@ def check_solve(seed, first_stage, recourse, measure, use, strategy, run=in_one_
 CASES = list(itertools.product(measure_names(), USES, STRATEGIES))
 
 
-@pytest.mark.parametrize(("measure", "use", "strategy"), mostly_slow(CASES, 7))
+# The step has no factor in common with the lists' lengths, so that each entry has its turn.
+@pytest.mark.parametrize(("measure", "use", "strategy"), mostly_slow(CASES, 13))
 def test_optimum(measure, use, strategy):
     place = CASES.index((measure, use, strategy))
     for seed in range(3 * place, 3 * place + 3):
@@ -178,7 +179,7 @@ WAYS = {
 WAY_CASES = list(itertools.product(measure_names(), WAYS))
 
 
-@pytest.mark.parametrize(("measure", "way"), mostly_slow(WAY_CASES, 11))
+@pytest.mark.parametrize(("measure", "way"), mostly_slow(WAY_CASES, 13))
 def test_checkpoints_bundles_and_solvers(measure, way):
     for seed, use in enumerate(USES, 5 * WAY_CASES.index((measure, way))):
         check_solve(seed, *KINDS[seed % len(KINDS)], measure, use, **WAYS[way])

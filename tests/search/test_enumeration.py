@@ -147,7 +147,11 @@ def test_optimum_and_node_bounds(first_stage, recourse, strategy):
 @pytest.mark.parametrize("solver", ["gurobi", slow("cplex_direct")])
 @pytest.mark.parametrize("strategy", ["lagrangian", "cuts", "extensive"])
 def test_other_solvers(solver, strategy):
-    for seed, (first_stage, recourse) in enumerate(KINDS[:: 1 if solver == "gurobi" else 4]):
+    """The strategies take the kinds of model in turn."""
+    start = list(STRATEGIES).index(strategy)
+    for seed, (first_stage, recourse) in list(enumerate(KINDS))[
+        start % 2 :: 2 if solver == "gurobi" else 4
+    ]:
         check_solve(seed, first_stage, recourse, strategy, most_nodes=2, solver_name=solver)
 
 

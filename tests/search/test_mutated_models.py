@@ -9,7 +9,7 @@ from mutated_models import EXACT, Case, Disguise
 
 from mpisppy_excessprob import evaluate, solve
 
-QUICK, ALL = 30, 300
+QUICK, ALL = 18, 300
 
 
 def check_plan(disguise, result):

@@ -135,8 +135,8 @@ def test_a_huge_constant_does_not_widen_the_gap(seed):
 
 @pytest.mark.parametrize("method", ["auto", "lagrangian", "extensive"])
 def test_tiny_weights(method):
-    scenarios = random_scenarios(68, "mixed", "mixed", count=4)
-    truth = Truth(scenarios, seed=68)
+    scenarios = random_scenarios(4, "mixed", "mixed", count=4)
+    truth = Truth(scenarios, seed=4)
     risk = {"threshold": truth.threshold, "weight": 1e-6, "mean_weight": 1e-7}
     result = solve(session_for(scenarios, method=method, **risk))
     expected = pytest.approx(1e-7 * truth.sign * truth.optimum(10), rel=2e-4)

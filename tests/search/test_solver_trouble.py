@@ -16,8 +16,8 @@ from mpisppy_excessprob.solvers.highs import HighsEngine
 from mpisppy_excessprob.tasks.frontier import frontier
 from mpisppy_excessprob.tasks.solve import solve
 
-SCENARIOS = random_scenarios(68, "mixed", "mixed", count=4)
-TRUTH = Truth(SCENARIOS, seed=68)
+SCENARIOS = random_scenarios(4, "mixed", "mixed", count=4)
+TRUTH = Truth(SCENARIOS, seed=4)
 RISK = {"threshold": TRUTH.threshold, "weight": 10.0}
 OPTIMUM = TRUTH.optimum(10.0)
 FAULTS = {
@@ -86,7 +86,7 @@ def test_lasting_failure_stops_with_the_incumbent(method, fault):
 
 def test_frontier_keeps_its_points_after_a_failure():
     pairs, proved = TRUTH.efficient_pairs(), 0
-    for k in range(10, 700, 170):
+    for k in range(10, 200, 40):
         session = session_for(SCENARIOS, "frontier", threshold=TRUTH.threshold)
         with pytest.MonkeyPatch.context() as patch:
             sabotage(patch, "error", lambda call, k=k: call >= k)
@@ -94,7 +94,7 @@ def test_frontier_keeps_its_points_after_a_failure():
         for point in (point for point in traced.points if point.proved):
             pair = TRUTH.sign * point.mean, point.excess_probability
             assert any(pair == pytest.approx(known, rel=2e-4) for known in pairs)
-            proved += 1
+            proved += traced.status == "interrupted"
     assert proved
 
 

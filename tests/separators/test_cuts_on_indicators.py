@@ -1,6 +1,7 @@
 """The cuts that the master gets beyond the LPs' own, each against true costs at every plan."""
 
 import itertools
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +20,7 @@ from mpisppy_excessprob.separators.integer_l_shaped import integer_l_shaped_cuts
 from mpisppy_excessprob.separators.lagrangian import lagrangian_cuts
 
 SEEDS = pytest.mark.parametrize("seeds", [range(3), slow(range(3, 40))], ids=["few", "many"])
+_TABLES = defaultdict(list)
 
 
 def with_chance(scenarios):
@@ -44,7 +46,8 @@ def with_chance(scenarios):
 class Case:
     """`costs` are by first stage, by the indicator's value if there is one, and by scenario."""
 
-    def __init__(self, scenarios, **options):
+    def __init__(self, scenarios, tables, **options):
+        """`tables` keeps the costs for the next case of these scenarios."""
         self.session = session = session_for(scenarios, **options)
         self.goal = session.goal(Risk.of(session.options, options.get("threshold")))
         session.state.begin(self.goal)
@@ -56,7 +59,9 @@ class Case:
         by_value = [scenarios]
         if session.problem.has_chance:
             by_value = [[_fixed(scenario, z) for scenario in scenarios] for z in (0, 1)]
-        self.costs = np.stack([cost_table(own, self.points) for own in by_value], axis=1)
+        if not tables:
+            tables += [cost_table(own, self.points) for own in by_value]
+        self.costs = np.stack(tables, axis=1)
         assert session.problem.scale == 1
 
     def evaluated(self, seed, count):
@@ -96,15 +101,16 @@ def _fixed(scenario, value):
 def cases(seed, recourse):
     scenarios = stocking(seed, "binary", recourse, count=5)
     threshold = float(np.median(cost_table(scenarios, np.eye(7)[:1] + np.eye(7)[3:4]).clip(max=40)))
-    yield Case(scenarios, threshold=threshold, max_prob=0.45)
-    yield Case(with_chance(scenarios), cc_indicator_var="z", cc_alpha=0.45)
+    yield Case(scenarios, _TABLES[seed, recourse, "plain"], threshold=threshold, max_prob=0.45)
+    tables = _TABLES[seed, recourse, "chance"]
+    yield Case(with_chance(scenarios), tables, cc_indicator_var="z", cc_alpha=0.45)
 
 
 @SEEDS
 def test_integer_l_shaped_cuts_are_exact_at_their_point_and_nowhere_too_high(seeds):
     for seed in seeds:
         other = Case(
-            chance_scenarios(seed, "binary", "integer"), cc_indicator_var="z", cc_alpha=0.5
+            chance_scenarios(seed, "binary", "integer"), [], cc_indicator_var="z", cc_alpha=0.5
         )
         for case in [*cases(seed, "integer"), other]:
             evaluator = case.session.evaluator

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 import pytest
-from marks import mostly_slow
+from marks import mostly_slow, slow
 from measure_truth import truth_for
 from random_models import RECOURSES, costs_at, session_for, with_master
 from small_models import newsvendor
@@ -76,11 +76,11 @@ def check_curve(seed, measure, strategy=None):
     return len(pairs)
 
 
+@pytest.mark.parametrize("seeds", [(0, 1, 5), slow(range(6))])
 @pytest.mark.parametrize("measure", [*LIMITABLE, "semideviation", "probability"])
-def test_a_discrete_first_stage_has_every_point(measure):
-    assert (
-        max(check_finite(seed, measure, with_master if seed > 3 else None) for seed in range(6)) > 1
-    )
+def test_a_discrete_first_stage_has_every_point(measure, seeds):
+    counts = [check_finite(seed, measure, with_master if seed > 3 else None) for seed in seeds]
+    assert max(counts) > 1
 
 
 @pytest.mark.parametrize(
