@@ -23,7 +23,7 @@ from .tasks.building import BUILDING, UNREAD, read
 from .tasks.job import check_request, run_job, stopped_early
 from .tasks.kept import Kept
 from .tasks.recourse import origin_of
-from .tasks.session import Session
+from .tasks.tree.session import open_session
 
 Method = Literal["auto", "lagrangian", "extensive"]
 
@@ -304,7 +304,7 @@ def _job(
         if built is None or reason:
             early = stopped_early(command, options, stop, reason or UNREAD)
             return with_methods(replace(early, model=name))
-        source, session = built.source, Session(built.scenarios, comm, options, stop)
+        source, session = built.source, open_session(built.scenarios, comm, options, stop)
         with closing(session), built.carried(session) if is_study else nullcontext():
             result = run_job(command, session, source)
     if not is_study:

@@ -35,6 +35,15 @@ class Meter:
             raise _OverBudget
 
     @contextmanager
+    def overtime(self) -> Iterator[None]:
+        """Let the block outlast any budget."""
+        outer, self._ends = self._ends, math.inf
+        try:
+            yield
+        finally:
+            self._ends = outer
+
+    @contextmanager
     def budget(self, work: float) -> Iterator[None]:
         """Run the block until it ends, or until a check finds that it has done this much work."""
         outer = self._ends

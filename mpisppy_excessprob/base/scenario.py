@@ -35,9 +35,18 @@ class Program:
         return replace(self, matrix=matrix, **vectors)
 
 
+class TreeNode(NamedTuple):
+    """A node between a scenario tree's root and its leaves, and the variables decided there."""
+
+    name: str
+    variables: tuple[str, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Scenario:
     """One scenario's whole program, with the first-stage variables as its leading columns.
+
+    On a tree it is a path, and the variables of its later `nodes` follow in their order.
 
     The program always minimises: where the model maximises, `maximize` is set and the cost and
     offset are negated. A probability of None means that all scenarios are equally likely.
@@ -52,6 +61,12 @@ class Scenario:
     indicators: Mapping[str, int] = field(default_factory=dict)
     # The first-stage variables that mpi-sppy leaves out of its files.
     supplementary: frozenset[str] = frozenset()
+    nodes: tuple[TreeNode, ...] = ()
+
+    @property
+    def decided(self) -> tuple[str, ...]:
+        """The variables that are decided before the last stage."""
+        return sum((node.variables for node in self.nodes), self.first_stage_names)
 
     def columns_for(self, names: Sequence[str]) -> Ints:
         """Its columns, with those of the first stage in the order of these names."""

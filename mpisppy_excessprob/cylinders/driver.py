@@ -12,6 +12,8 @@ from mpisppy import MPI, global_toc
 
 from ..base.collective import gather
 from ..base.errors import InputError
+from ..base.host import scenarios_in
+from ..base.scenario import Scenario
 from ..base.stop import Stop
 from ..inputs.indicator import add_indicator
 from ..inputs.pyomo_source import create_scenario
@@ -23,12 +25,18 @@ from ..results.records import Frontier, Result
 from ..risk.preference import Risk
 from ..tasks.building import BUILDING, Item, build, unfinished
 from ..tasks.job import check_request, stopped_early, with_all_seconds, with_heading
+from ..tasks.tree.session import NO_FRESH_PATHS, refusal
 from . import mmw
 from .failure import FAILURE, NO_SOLUTION, end_process, wait_for_other_ranks
 from .flags import as_flag, command_of, given, model_name
 
 
 class Driver:
+    # Flags, and why a multistage model cannot have them.
+    not_for_trees: tuple[tuple[frozenset[str], str], ...] = (
+        (frozenset(mmw.FLAGS), NO_FRESH_PATHS),
+    )
+
     def __init__(self, cfg: Any, model: Any, source: Source, options: Options, stop: Stop) -> None:
         self.cfg, self.model, self.source = cfg, model, source
         self.command, self.options, self.stop = command_of(cfg), options, stop
@@ -96,6 +104,10 @@ class Driver:
             text = unfinished(MPI.COMM_WORLD, len(built), len(names), self.stop)
         if text is not None:
             self.conclude(stopped_early(self.command, self.options, self.stop, text))
+        if any(gather(MPI.COMM_WORLD, any(map(_has_later_nodes, built)))):
+            for flags, reason in self.not_for_trees:
+                if refused := sorted(self.given & flags):
+                    raise refusal(", ".join(map(as_flag, refused)), reason)
         return built
 
     def prebuilt(
@@ -147,3 +159,9 @@ class Driver:
         result = replace(result, model=model_name(self.cfg))
         result = with_heading(result, self.command, self.options)
         return with_all_seconds(with_message(result, *self.notes), self.stop)
+
+
+def _has_later_nodes(built: Any) -> bool:
+    if isinstance(built, Scenario):
+        return bool(built.nodes)
+    return any(len(getattr(model, "_mpisppy_node_list", ())) > 1 for model in scenarios_in(built))

@@ -14,6 +14,7 @@ from ..base.memory import require_memory
 from ..inputs.smps_source import SmpsSource
 from ..solvers import open_backend
 from ..tasks.job import WRITING
+from ..tasks.tree.session import NO_SPOKES
 from . import flags, mmw, solution_files
 from .driver import Driver
 from .ef_hooks import options_after_callback
@@ -29,11 +30,14 @@ _SPOKE_FLAGS = {
     "xhatshuffle": {"xhatshuffle_rank_ratio", "xhatshuffle_iter_step", "add_reversed_shuffle"},
     "xhatxbar": {"xhatxbar_rank_ratio", "rounding_bias"},
 }
+_SPOKES = frozenset({*_SPOKE_FLAGS, "excess_lagrangian_spokes"})
 # Every rank keeps a description of each cylinder, and windows onto it.
 _CYLINDER_BYTES = 10_000
 
 
 class SearchDriver(Driver):
+    not_for_trees = (*Driver.not_for_trees, (_SPOKES, NO_SPOKES))
+
     def prepare(self) -> None:
         """Refuse what our hub cannot honour, and give the host's driver what it insists on."""
         cfg = self.cfg
@@ -154,11 +158,10 @@ class SearchDriver(Driver):
         if not cfg.EF:
             reason += "; mpi-sppy's own algorithms run with --excess-stock-hub"
         self.refuse(flags.host_flag_names() - honoured, reason)
-        spokes = {*_SPOKE_FLAGS, "excess_lagrangian_spokes"}
         if cfg.EF or self.command == "evaluate":
-            self.refuse(spokes, f"{'--EF' if cfg.EF else 'evaluate'} has no spokes")
+            self.refuse(_SPOKES, f"{'--EF' if cfg.EF else 'evaluate'} has no spokes")
         if not haveMPI:
-            self.refuse(spokes, "spokes need MPI; install this package's `mpi` or `mpich` extra")
+            self.refuse(_SPOKES, "spokes need MPI; install this package's `mpi` or `mpich` extra")
         if self.command == "frontier":
             self.refuse(solution_files.FLAGS, "a frontier has many solutions; use --excess-csv")
 

@@ -89,8 +89,6 @@ def _open_module(cfg: Any, module: Any) -> tuple[Any, Source]:
 
 def _check_counts(cfg: Any) -> None:
     factors = cfg.get("branching_factors") or []
-    if len(factors) > 1:
-        raise InputError("--branching-factors gives a multistage tree; only two stages work")
     # Every rank names all scenarios, and builds its share.
     each = SCENARIO_BYTES + PYOMO_SCENARIO_BYTES / MPI.COMM_WORLD.size
     require_memory("--branching-factors", math.prod(map(int, factors)), each)

@@ -1,9 +1,10 @@
-"""A linear two-stage Pyomo scenario as sparse arrays."""
+"""A linear Pyomo scenario as sparse arrays."""
 
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,10 @@ from scipy import sparse
 from ..base.arrays import Bools, Floats
 from ..base.errors import InputError
 from ..base.rounding import meant_probabilities
-from ..base.scenario import Program, Scenario
+from ..base.scenario import Program, Scenario, TreeNode
 from .chance import indicator_variables, with_columns
 from .known_parts import refuse_foreign_variables, refuse_unknown_parts
-from .root_node import settle_first_stage, supplementary_names
+from .root_node import settle_nodes, supplementary_names
 from .sizes import INFINITE_FROM, TOO_LARGE_FROM, too_large
 from .suffixes import fill_suffixes
 
@@ -102,7 +103,7 @@ def settled(model: Any, name: str) -> Any:
     """The model with the first stage that compiling gives it, for a spoke that does not compile."""
     with naming_scenario(name):
         refuse_unknown_parts(model)
-        settle_first_stage(model)
+        settle_nodes(model)
     return model
 
 
@@ -133,9 +134,10 @@ def the_objective(model: Any) -> Any:
 
 def _compile(model: Any, name: str, indicator: str | None) -> Compiled:
     refuse_unknown_parts(model)
-    first_stage = settle_first_stage(model)
+    nodes = settle_nodes(model)
+    decided = [variable for own in nodes.values() for variable in own]
     objective = the_objective(model)
-    columns = _Columns(first_stage)
+    columns = _Columns(decided)
     cost_columns, costs, offset = columns.linear(objective.expr, objective, "objective")
     indices: list[int] = []
     data: list[float] = []
@@ -156,7 +158,7 @@ def _compile(model: Any, name: str, indicator: str | None) -> Compiled:
     chosen = [] if indicator is None else indicator_variables(model, indicator)
     indicators = {variable.name: columns.place(variable) for variable in chosen}
     variables = columns.variables
-    refuse_foreign_variables(model, variables[len(first_stage) :])
+    refuse_foreign_variables(model, variables[len(nodes["ROOT"]) :])
     shape = len(row_sides), len(variables)
     matrix = sparse.csr_array(
         (np.array(data, float), np.array(indices, np.int32), np.array(starts, np.int32)), shape
@@ -178,14 +180,16 @@ def _compile(model: Any, name: str, indicator: str | None) -> Compiled:
         sign * offset,
     )
     # A model built from SMPS keeps the file's names, which Pyomo might quote.
-    names = getattr(model, "_excess_names", None) or tuple(v.name for v in first_stage)
+    names = iter(getattr(model, "_excess_names", None) or (v.name for v in decided))
+    root, *later = (TreeNode(node, tuple(islice(names, len(own)))) for node, own in nodes.items())
     scenario = Scenario(
         name,
         _probability(model),
         program,
-        names,
+        root.variables,
         sign < 0,
         supplementary=supplementary_names(model),
+        nodes=tuple(later),
     )
     if indicator is not None:
         scenario = with_columns(scenario, indicators, indicator)
@@ -193,14 +197,14 @@ def _compile(model: Any, name: str, indicator: str | None) -> Compiled:
 
 
 class _Columns:
-    """Numbers the variables as they are met, after the first stage."""
+    """Numbers the variables as they are met, after those that the nodes list."""
 
-    def __init__(self, first_stage: list[Any]) -> None:
-        self.variables = list(first_stage)
+    def __init__(self, listed: list[Any]) -> None:
+        self.variables = list(listed)
         self._index: dict[int, int] = {}
-        # A variable that the first stage lists twice keeps both places, tied by a row.
+        # A variable that is listed twice keeps both places, tied by a row.
         self.repeats: list[tuple[int, int]] = []
-        for place, variable in enumerate(first_stage):
+        for place, variable in enumerate(listed):
             if (original := self._index.setdefault(id(variable), place)) != place:
                 self.repeats.append((place, original))
 

@@ -60,7 +60,10 @@ def _all_of(other: Source, source: Source) -> HeldOut:
 
     def create(name: str) -> Scenario:
         try:
-            return other.fresh(name) if isinstance(other, PyomoSource) else other.scenario(name)
+            scenario = other.fresh(name) if isinstance(other, PyomoSource) else other.scenario(name)
+            if scenario.nodes:
+                raise InputError(f"scenario {name} is multistage, but the model has two stages")
+            return scenario
         except InputError as error:
             raise InputError(f"{_FLAG}: {error}") from None
 

@@ -67,7 +67,8 @@ class Indicated:
         self._allows_dearer_recourse = False
         self._is_counted = self.has_theta and (bool(self._goal.form.jumps) or big_m is not None)
         if self._is_counted:
-            size = len(self.original.first_stage_names)
+            # Only the last stage is free to be the best for this scenario alone.
+            size = len(self.original.decided)
             self.proved = self._bound(
                 lambda program, solver, what: derive_big_m(
                     program, size, solver, what, is_optional=big_m is not None
@@ -158,8 +159,8 @@ class Indicated:
         if self._is_counted and not self._allows_dearer_recourse:
             self.proved, self._allows_dearer_recourse = self._bound(greatest_cost, math.inf), True
 
-    def present_first_stage(self) -> list[float]:
-        variables = self.compiled.variables[: len(self.original.first_stage_names)]
+    def present_decisions(self) -> list[float]:
+        variables = self.compiled.variables[: len(self.original.decided)]
         return [idle_value(variable) for variable in variables]
 
     def present_cost(self) -> float:

@@ -1,6 +1,6 @@
-"""The first stage that a scenario's root node declares.
+"""The first stage that a scenario's root node declares, and what any later nodes decide.
 
-It is the one that mpi-sppy's extensive form ties. The node's list of nonanticipative variables is
+It is the one that mpi-sppy's extensive form ties. A node's list of nonanticipative variables is
 made to say the same, since mpi-sppy's spokes, writers and .npy files go by position in that list.
 """
 
@@ -18,9 +18,17 @@ from ..base.errors import InputError
 Definition = tuple[float, dict[str, float]]
 
 
-def settle_first_stage(model: Any) -> list[Any]:
-    """The first-stage variables. A second call changes nothing more."""
-    node = _root(model)
+def settle_nodes(model: Any) -> dict[str, list[Any]]:
+    """Each node's variables, from the root on. A second call changes nothing more."""
+    root, nodes = _root(model), {}
+    for node in model._mpisppy_node_list:
+        if node.name in nodes:
+            raise InputError(f"it lists the tree node {node.name} twice")
+        nodes[node.name] = _settle(model, node, node is root)
+    return nodes
+
+
+def _settle(model: Any, node: Any, is_root: bool) -> list[Any]:
     listed = node.nonant_vardata_list
     if supplement := getattr(node, "nonant_ef_suppl_vardata_list", None):
         known = ComponentSet(listed)
@@ -30,15 +38,16 @@ def settle_first_stage(model: Any) -> list[Any]:
         node.nonant_ef_suppl_vardata_list, node.nonant_ef_suppl_list = [], None
     if surrogates := getattr(node, "surrogate_vardatas", None):
         # The extensive form does not tie surrogates, so we may only where they follow anyway.
-        defined = surrogate_definitions(model)
+        defined = surrogate_definitions(model) if is_root else {}
         free = ComponentSet(v for v in surrogates if v.name not in defined)
         listed[:] = [v for v in listed if v not in free]
         node.surrogate_vardatas -= free
-    if not listed:
+    if is_root and not listed:
         raise InputError("its list of first-stage variables is empty")
     for item in listed:
         if not item.is_variable_type():
-            raise InputError(f"its first stage lists {item.name}, which is not a variable")
+            owner = "first stage" if is_root else f"node {node.name}"
+            raise InputError(f"its {owner} lists {item.name}, which is not a variable")
     return list(listed)
 
 
@@ -100,8 +109,6 @@ def _root(model: Any) -> Any:
     nodes = getattr(model, "_mpisppy_node_list", None)
     if not nodes:
         raise InputError("it has no first stage; declare one with sputils.attach_root_node")
-    if len(nodes) > 1:
-        raise InputError(f"it is multistage, with {len(nodes) + 1} stages; only two stages work")
     if nodes[0].name != "ROOT":
-        raise InputError(f"its only tree node is named {nodes[0].name}, not ROOT")
+        raise InputError(f"its first tree node is named {nodes[0].name}, not ROOT")
     return nodes[0]

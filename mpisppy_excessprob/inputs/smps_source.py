@@ -3,6 +3,7 @@
 import os
 from typing import Any
 
+from mpisppy.scenario_tree import ScenarioNode
 from mpisppy.utils import sputils
 
 from ..base.arrays import Floats
@@ -80,9 +81,15 @@ class SmpsSource:
         size, sign = self._size, -1.0 if scenario.maximize else 1.0
         first_cost = linear(sign * program.cost[:size], variables[:size])
         sputils.attach_root_node(model, first_cost, variables[:size])
+        nodes = model._mpisppy_node_list
+        for stage, node in enumerate(scenario.nodes, 2):
+            own, size = variables[size : size + len(node.variables)], size + len(node.variables)
+            # A stock hub's driver, which knows the whole tree, sets the conditional probability.
+            parent = nodes[-1].name
+            nodes.append(ScenarioNode(node.name, 1.0, stage, 0, own, model, parent_name=parent))
         if scenario.probability is not None:
             model._mpisppy_probability = scenario.probability
-        model._excess_names = scenario.first_stage_names
+        model._excess_names = scenario.decided
         return model
 
     def fresh_names(self, count: int, used: set[str]) -> list[str]:

@@ -41,17 +41,23 @@ def join(first: Program, programs: Sequence[Program]) -> tuple[Program, sparse.c
 
     joined = Program(
         np.zeros(starts[-1]),
-        _rows(rows, starts[-1]),
+        stacked_rows(rows, starts[-1]),
         np.concatenate(row_lower),
         np.concatenate(row_upper),
         stacked("lower"),
         stacked("upper"),
         stacked("integer"),
     )
-    return joined, _rows(costs, starts[-1]), np.array([program.offset for program in programs])
+    return (
+        joined,
+        stacked_rows(costs, starts[-1]),
+        np.array([program.offset for program in programs]),
+    )
 
 
-def _rows(parts: list[tuple[Floats, np.ndarray, np.ndarray]], width: int) -> sparse.csr_array:
+def stacked_rows(
+    parts: list[tuple[Floats, np.ndarray, np.ndarray]], width: int
+) -> sparse.csr_array:
     data, indices, lengths = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
     starts = np.concatenate([[0], np.cumsum(lengths)])
     return sparse.csr_array((data, indices, starts), shape=(len(lengths), width))
@@ -87,7 +93,7 @@ class JointModel:
     ) -> None:
         self._first, self._form, self._masses = first, form, masses
         self.has_room = np.isfinite(rooms)
-        joined, self._cost_rows, self._offsets = join(first.within(*first.box), programs)
+        joined, self._cost_rows, self._offsets = self._join(first.within(*first.box), programs)
         count, hinges, terms = len(programs), len(form.hinges), len(form.terms)
         self._starts = np.cumsum([first.size] + [len(p.cost) - first.size for p in programs])
         self.eta = len(joined.cost)
@@ -186,6 +192,11 @@ class JointModel:
             integer=program.integer & False,
             offset=0.0,
         )
+
+    def _join(
+        self, first: Program, programs: Sequence[Program]
+    ) -> tuple[Program, sparse.csr_array, Floats]:
+        return join(first, programs)
 
     def _over_columns(self, weights: Floats) -> tuple[Floats, float]:
         on_costs = weights[0] * self._masses

@@ -115,6 +115,8 @@ class LocalScenarios:
         self._last_priced: dict[int, Floats] = {}
         # This rank's part of each list of points, by the list's purpose.
         self.lists: dict[str, Any] = {}
+        # For a caller that will ask for the recourse of the best plans.
+        self.keeps_lp_solutions = False
 
     def lane_of(self, variant: VariantKey) -> int:
         return self._programs.scenario(variant) % len(self._lanes)
@@ -126,12 +128,13 @@ class LocalScenarios:
     def relax(self, scenarios: Ints, x: Floats, is_candidate: bool) -> RelaxedBatch:
         """As many of the LPs as a stop allows. At a candidate, one may solve its recourse too."""
         is_mip = self.problem.has_integer_recourse
+        wants_values = is_candidate and (is_mip or self.keeps_lp_solutions)
         parts = [self._no_batch()]
-        for batch in self._relaxations.solve(scenarios, x, is_candidate and is_mip):
+        for batch in self._relaxations.solve(scenarios, x, wants_values):
             parts.append(relaxed := self._with_cuts(batch))
             own, costs, is_exact, *_ = relaxed
             is_exact |= (costs > -np.inf) & (not is_mip)
-            for place, found in batch.values.items() if is_candidate and is_mip else ():
+            for place, found in batch.values.items() if wants_values else ():
                 j = int(own[place])
                 found, copies = np.split(found, [len(self._programs[j].cost)])
                 values = self._lane(j).recourse.as_solution(self._programs[j], found)

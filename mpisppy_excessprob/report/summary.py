@@ -26,12 +26,14 @@ def with_message(result: Summarised, *texts: str | None) -> Summarised:
 
 def summarize(result: Result) -> str:
     """The answer and how far to trust it. What is unknown is left out."""
+    later = f"{len(result.later_stages)} nodes, whose decisions the JSON result holds"
     blocks = [
         _block(None, _headline(result)),
         _block("Profile", _profile(result)),
         _block("Chance constraint", _chance(result)),
         _block("Distribution", _distribution(result)),
         _first_stage(result.first_stage),
+        _block(None, [("Later stages", later if result.later_stages else None)]),
         _out_of_sample(result),
         _certificate(result.certificate),
         _baseline(result),

@@ -228,9 +228,9 @@ class Options:
         if self.kind.is_excess_probability:
             self._refuse_together("supported_only", "resolution")
         for name in _NOT_FOR[command]:
-            if self._is_given(name):
+            if self.is_given(name):
                 raise InputError(f"{flag(name)} does not apply to {command}")
-        if command == "frontier" and self._is_given("level") and not self.kind.needs_alpha:
+        if command == "frontier" and self.is_given("level") and not self.kind.needs_alpha:
             names = " and ".join(measure_names("needs_alpha"))
             raise InputError(f"{flag('level')} does not apply to frontier, but for {names}")
         is_weighed = self.weight is not None or self.has_limits or self.mean_weight == 0
@@ -243,7 +243,7 @@ class Options:
         if command == "evaluate" and self.first_stage is None:
             raise InputError("evaluate needs a first stage: --xhat-from-file FILE")
         for name in ("confidence", "certify"):
-            if self._is_given(name) and self.fresh_scenarios is None:
+            if self.is_given(name) and self.fresh_scenarios is None:
                 raise InputError(f"{flag(name)} needs {flag('fresh_scenarios')}")
         if self.certify:
             self._check_certifiable()
@@ -253,7 +253,7 @@ class Options:
                 "mean of a tail, such as the cvar"
             )
         for name in ("node_limit", "stall_limit"):
-            if self.method == "extensive" and self._is_given(name):
+            if self.method == "extensive" and self.is_given(name):
                 raise InputError(f"{flag(name)} does not apply to --EF; use --time-limit")
 
     def _check_certifiable(self) -> None:
@@ -269,12 +269,12 @@ class Options:
                 "Allow it a small probability with --excess-max-prob."
             )
 
-    def _is_given(self, name: str) -> bool:
+    def is_given(self, name: str) -> bool:
         value, default = getattr(self, name), getattr(Options(), name)
         return value is not None if default is None else bool(value != default)
 
     def _refuse_together(self, one: str, other: str) -> None:
-        if self._is_given(one) and self._is_given(other):
+        if self.is_given(one) and self.is_given(other):
             raise InputError(f"give {flag(one)} or {flag(other)}, not both")
 
 

@@ -98,6 +98,7 @@ class Alternative:
     scenario_values: dict[str, float] | None = field(default=None, repr=False)
     infeasible_scenarios: list[str] = field(default_factory=list)
     recourse_gap: float | None = None
+    later_stages: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -180,6 +181,8 @@ class Result(Heading):
     # The value of `measure` at the plan.
     risk: float | None = None
     first_stage: dict[str, float] | None = None
+    # On a tree, the decisions of each node between the root and the leaves.
+    later_stages: dict[str, dict[str, float]] = field(default_factory=dict)
     scenario_values: dict[str, float] | None = None
     # Those with no recourse at a given plan. They count as misses, and have no value.
     infeasible_scenarios: list[str] = field(default_factory=list)
@@ -250,6 +253,7 @@ class FrontierPoint:
     recourse_gap: float | None = None
     out_of_sample: OutOfSample | None = None
     chance_constraints: list[ChanceConstraint] = field(default_factory=list, repr=False)
+    later_stages: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
         if math.isnan(self.risk) and self.excess_probability is not None:

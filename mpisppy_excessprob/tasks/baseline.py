@@ -8,16 +8,19 @@ from ..base.arrays import Floats
 from ..base.errors import InputError, SolverFailure
 from ..base.stop import Stopped
 from ..recourse.evaluator import Point
+from ..report.log import Log
 from ..report.progress import heartbeat
 from ..report.summary import Summarised, with_message
 from ..results.options import Command, flag
 from ..results.records import Alternative, Comparison
 from ..risk.preference import Risk
 from .chance import utmost
-from .evaluate import edges_of, with_chance
+from .evaluate import with_chance
 from .judging import judged
-from .points import given_first_stage, outcome, why_infeasible
+from .points import edges_of, given_first_stage, outcome, why_infeasible
 from .session import Session
+from .tree.evaluate import continued
+from .tree.session import TreeSession
 
 # Of a time limit.
 _PART = 0.3
@@ -31,15 +34,16 @@ class Baseline:
         x = given_first_stage(session, "baseline")
         if (reason := why_infeasible(session, x)) is not None:
             raise InputError(f"{flag('baseline')} is not a first stage of the model: {reason}")
+        x = first.rounded(x)
         seconds = _PART * (session.options.time_limit or math.inf)
         with heartbeat("Judging the baseline", session.options.log), suppress(Stopped):
             try:
                 with session.stop.turn(seconds):
-                    self._judge(first.rounded(x))
+                    self._judge(x)
             except SolverFailure as failure:
                 self._obstacle = str(failure)
         point = self._point
-        is_plan = point is not None and point.costs.max() < math.inf and first.admits(point.x)
+        is_plan = point is not None and point.costs.max() < math.inf and first.admits(x)
         if point is not None and is_plan and command != "evaluate":
             # So that a search that is stopped reports nothing worse.
             session.state.incumbent.offer(point)
@@ -56,6 +60,8 @@ class Baseline:
 
     def _judge(self, x: Floats) -> None:
         session, problem = self._session, self._session.problem
+        if isinstance(session, TreeSession):
+            return self._judge_on_tree(session.rooted_at(x))
         if not problem.has_chance:
             point = judged(session, x, edges_of(session))
         elif problem.patterns.are_few:
@@ -70,3 +76,13 @@ class Baseline:
             self._obstacle = "a limit in --solver-options left a scenario without a recourse"
         else:
             self._point = point
+
+    def _judge_on_tree(self, rooted: TreeSession) -> None:
+        options = rooted.options
+        silent = Log(lambda: None, [], False, options.measure)
+        answer = continued(rooted, silent, Risk.of(options, options.threshold))
+        self._point = answer.point
+        if answer.point is None:
+            self._obstacle = f"optimising its later decisions ended as {answer.status}"
+        elif answer.status != "optimal":
+            rooted.note("The baseline's later decisions are the best found, not proved ones.")

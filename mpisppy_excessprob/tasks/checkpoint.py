@@ -80,50 +80,54 @@ class Checkpoint:
                     raise self._refusal(
                         f"belongs to another objective: its {key} is {saved}, not {value}"
                     )
-            self._restore(header, _in_present_format(header, arrays, self._session))
+            restore(self._session, header, _in_present_format(header, arrays, self._session))
         return True
 
     def _save(self) -> None:
-        session, findings = self._session, Findings.of(self._session)
-        header, arrays = encode(session.state.save())
-        header |= {
-            "kind": _KIND,
-            "format_version": FORMAT_VERSION,
-            "model": session.problem.fingerprint,
-            "objective": self._objective,
-            "solver_options": solver_settings(session.options),
-            "scale": session.problem.scale,
-            "blocks": findings.blocks,
-            "work": findings.work,
-            "bundle_size": session.bundles.size,
-        }
-        named: dict[str, Any] = {
-            **arrays,
-            **findings.arrays,
-            "header": np.array(json.dumps(header)),
-            "columns": session.columns.rows,
-            "tenders": session.problem.first.tenders,
-        }
+        named: dict[str, Any] = snapshot(self._session, self._objective)
         np.savez(content := io.BytesIO(), **named)
         write_whole(content.getvalue(), self._path)
-
-    def _restore(self, header: dict[str, Any], arrays: Arrays) -> None:
-        session = self._session
-        has_same_bundles = header["bundle_size"] == session.bundles.size
-        snapshot = decode(header, arrays, session.problem.probabilities, has_same_bundles)
-        if snapshot.trees and not np.array_equal(arrays["tenders"], session.problem.first.tenders):
-            snapshot.trees = []
-            session.note("The saved tree splits on other directions, so it starts again.")
-        session.state.restore(snapshot)
-        Findings(arrays, header.get("blocks"), []).fill(session.evaluator)
-        if has_same_bundles:
-            session.columns.add(arrays["columns"])
 
     def _refusal(self, cause: str) -> InputError:
         return InputError(
             f"the checkpoint {self._path} {cause}. It is left as it is: remove it, or give "
             "--excess-checkpoint another path."
         )
+
+
+def snapshot(session: Session, objective: dict[str, Any] | None = None) -> Arrays:
+    findings = Findings.of(session)
+    header, arrays = encode(session.state.save())
+    header |= {
+        "kind": _KIND,
+        "format_version": FORMAT_VERSION,
+        "model": session.problem.fingerprint,
+        "objective": objective,
+        "solver_options": solver_settings(session.options),
+        "scale": session.problem.scale,
+        "blocks": findings.blocks,
+        "work": findings.work,
+        "bundle_size": session.bundles.size,
+    }
+    return {
+        **arrays,
+        **findings.arrays,
+        "header": np.array(json.dumps(header)),
+        "columns": session.columns.rows,
+        "tenders": session.problem.first.tenders,
+    }
+
+
+def restore(session: Session, header: dict[str, Any], arrays: Arrays) -> None:
+    has_same_bundles = header["bundle_size"] == session.bundles.size
+    saved = decode(header, arrays, session.problem.probabilities, has_same_bundles)
+    if saved.trees and not np.array_equal(arrays["tenders"], session.problem.first.tenders):
+        saved.trees = []
+        session.note("The saved tree splits on other directions, so it starts again.")
+    session.state.restore(saved)
+    Findings(arrays, header.get("blocks"), []).fill(session)
+    if has_same_bundles:
+        session.columns.add(arrays["columns"])
 
 
 def check_warm_start(options: Options) -> None:

@@ -21,12 +21,12 @@ from ..risk.preference import Risk
 from ..solvers import Model, Outcome, Request, Style
 from .average import Average, Unlike
 from .chance import utmost
-from .evaluate import edges_of
 from .judging import judged
 from .misses import Misses
-from .points import edge_at, outcome
+from .points import edge_at, edges_of, outcome
 from .searching import minimize
 from .session import Session
+from .tree.session import TreeSession
 
 _Found = TypeVar("_Found")
 _BATCH = 64
@@ -155,6 +155,11 @@ def _expected_value(session: Session, risk: Risk) -> Alternative:
     if solution.outcome is not Outcome.OPTIMAL or solution.values is None:
         raise _Undefined(f"the average scenario is {solution.outcome.name.lower()}")
     x = solution.values[: session.problem.first.size]
+    if isinstance(session, TreeSession):
+        answer = session.best_at(x, session.goal(Risk()))
+        if answer.point is None or answer.status != "optimal":
+            raise _Undefined(f"optimising its later decisions ended as {answer.status}")
+        return Alternative(**outcome(session, risk, answer.point))
     if session.problem.has_chance:
         plan = utmost(session, session.problem.first.rounded(x)).point
         if plan.costs.max() == math.inf:

@@ -15,8 +15,10 @@ from ..risk.preference import Risk
 from ..search.tolerances import is_proved
 from .chance import best_choice, utmost
 from .judging import judged
-from .points import edge_at, given_first_stage, scenario_values, solution_fields, why_infeasible
+from .points import edges_of, given_first_stage, scenario_values, solution_fields, why_infeasible
 from .session import Session
+from .tree.evaluate import evaluate_on_tree
+from .tree.session import TreeSession
 from .unmet import broken_limits
 
 
@@ -33,6 +35,8 @@ def evaluate(session: Session, x: Floats | None = None) -> Result:
     if (reason := why_infeasible(session, x)) is not None:
         return failed("infeasible", reason)
     x = problem.first.rounded(x)
+    if isinstance(session, TreeSession):
+        return evaluate_on_tree(session.rooted_at(x))
     record, ending, point = session.evaluator.record(x), "", None
     try:
         if not session.problem.has_chance:
@@ -78,13 +82,6 @@ def _described(session: Session, point: Point, status: Status, text: str) -> Res
     if status != "infeasible" and (broken := broken_limits(session, risk, point.costs)):
         status, text = "infeasible", broken
     return Result(status=status, message=session.message(text), **solution, **session.facts())
-
-
-def edges_of(session: Session) -> tuple[float, ...]:
-    """The costs above which the thresholds that the user gave are missed."""
-    options = session.options
-    thresholds = [at for at in (options.threshold, *dict(options.budgets)) if at is not None]
-    return tuple(edge_at(session, at) for at in thresholds)
 
 
 def with_chance(session: Session, x: Floats) -> Point:

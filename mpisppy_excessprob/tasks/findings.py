@@ -6,7 +6,7 @@ import numpy as np
 
 from ..base.arrays import Bools, Floats
 from ..recourse.cut_pool import Cuts
-from ..recourse.evaluator import FINAL, LP, Evaluator, Point, Record
+from ..recourse.evaluator import FINAL, LP, Point, Record
 from ..results.options import Options
 from ..search.saved import Arrays
 from .session import Session
@@ -35,6 +35,7 @@ class Findings(NamedTuple):
             "record_lower": np.array([record.lower for record in records]),
             "record_stages": np.array(stages, np.int8),
             "feasibility_cuts": evaluator.feasibility.rows,
+            **session.nested_searches(),
         }
         if evaluator.cuts.centre is not None:
             arrays["centre"] = evaluator.cuts.centre
@@ -45,9 +46,10 @@ class Findings(NamedTuple):
         work = max(evaluator.meter.work, session.earlier_work)
         return cls(arrays, len(evaluator.pools.blocks), plans, work)
 
-    def fill(self, evaluator: Evaluator) -> None:
+    def fill(self, session: Session) -> None:
         """Add the cuts and costs that it lacks."""
-        arrays, pools = self.arrays, evaluator.pools
+        arrays, evaluator, pools = self.arrays, session.evaluator, session.evaluator.pools
+        session.take_nested_searches(arrays)
         # Records are written to, and these findings may serve again.
         parts = (arrays[f"record_{name}"].copy() for name in ("x", "lower", "stages"))
         for x, lower, stages in zip(*parts, strict=True):
@@ -67,7 +69,7 @@ class Findings(NamedTuple):
 
     def warm(self, session: Session) -> None:
         """For a run with any objective. No bound or tree is taken, since those depend on it."""
-        self.fill(session.evaluator)
+        self.fill(session)
         session.earlier_work = max(session.earlier_work, self.work)
         plans = [*self.plans, *session.earlier_plans]
         # Under a chance constraint, a first stage's costs make a plan only with a goal.

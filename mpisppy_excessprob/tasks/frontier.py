@@ -73,7 +73,7 @@ class _Searches:
         return pair.risk <= self._goal.measure.least(-math.inf)
 
     def step(self, cheapest: Pair, safest: Pair) -> float:
-        may_be_curve = self._goal.measure.is_cost and not self._session.problem.first.is_discrete
+        may_be_curve = self._goal.measure.is_cost and not self._session.is_discrete
         if may_be_curve and not self.resolution:
             self.resolution = _CURVE_STEP * max(0.0, cheapest.risk - safest.risk)
         return self.resolution
@@ -223,6 +223,7 @@ def _as_point(
         proved=is_traced or searches.proves(pair),
         weight_range=weight_range,
         first_stage=session.named(pair.point.x),
+        later_stages=session.later_stages(pair.point.x),
         bound=session.in_model_units(bound) if math.isfinite(bound) else None,
         rel_gap=relative_gap(pair.mean, bound),
         recourse_gap=recourse_gap(session, pair.point),

@@ -24,6 +24,7 @@ from ..solvers import Model, Progress, Request
 from ..solvers.linear import with_further_rows
 from .judging import solved_once
 from .session import Session
+from .tree.session import TreeSession
 
 # In all: this part of the work so far, or the least.
 _PART_OF_WORK, _LEAST_WORK = 0.25, 2.0
@@ -60,7 +61,9 @@ class Misses:
     def _is_cut_off(self, j: int, x: Floats) -> bool:
         """Try x in every scenario. Says if it is no plan, and new feasibility cuts show that."""
         session, evaluator = self._session, self._session.evaluator
-        if self.is_avoidable[j] or not session.problem.first.admits(x):
+        # On a tree, the paths solved one by one make no plan.
+        is_tree = isinstance(session, TreeSession)
+        if is_tree or self.is_avoidable[j] or not session.problem.first.admits(x):
             return False
         effort = MipEffort(work=_MIP_WORK, target=self._edge)
         lower, costs, _ = solved_once(session, x, list(range(session.problem.count)), effort)

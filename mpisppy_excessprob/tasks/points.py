@@ -82,6 +82,7 @@ def measures(session: Session, risk: Risk, point: Point) -> dict[str, Any]:
         "excess_probability": probability_at(session, risk, risk.threshold, point),
         "profile": profile,
         "first_stage": session.named(point.x),
+        "later_stages": session.later_stages(point.x),
     }
 
 
@@ -116,6 +117,13 @@ def edge_at(session: Session, threshold: float) -> float:
     """The search's cost above which a scenario misses the threshold."""
     factor = session.problem.factor
     return factor * threshold + abs(factor) * tie_margin(threshold, session.options.tolerance)
+
+
+def edges_of(session: Session) -> tuple[float, ...]:
+    """The costs above which the thresholds that the user gave are missed."""
+    options = session.options
+    thresholds = [at for at in (options.threshold, *dict(options.budgets)) if at is not None]
+    return tuple(edge_at(session, at) for at in thresholds)
 
 
 def solution_fields(session: Session, risk: Risk, point: Point) -> dict[str, Any]:

@@ -4,6 +4,8 @@ from contextlib import closing
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..base.arrays import Floats
 from ..base.errors import InputError
 from ..base.noise import SOLVER_NOISE
@@ -70,6 +72,10 @@ def _indicator_of(plan: Any) -> str | None:
 def _solution(plan: Any, scenario: Scenario, options: Options) -> Floats:
     name = scenario.name
     x = first_stage_vector(plan.first_stage, scenario.first_stage_names, "the result")
+    for node, variables in scenario.nodes:
+        decided = plan.later_stages.get(node, {})
+        x = np.append(x, first_stage_vector(decided, variables, f"the result's node {node}"))
+    scenario = replace(scenario, first_stage_names=scenario.decided, nodes=())
     reported, program = plan.scenario_values[name], scenario.program
     with closing(Session([scenario], None, options, Stop())) as session:
         pattern = patterns_in(session, plan)[0]

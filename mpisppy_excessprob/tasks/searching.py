@@ -24,8 +24,10 @@ from .chance import utmost
 from .checkpoint import Checkpoint, warm_start
 from .points import given_first_stage, scenario_values, why_infeasible
 from .session import Session
+from .tree.session import TreeSession
 
-# Of a time limit, the part for the risk-neutral problem that gives the threshold.
+# Of a time limit, the part for the risk-neutral problem that gives the threshold, and for
+# the later decisions of a given first stage.
 _THRESHOLD_PART = 0.25
 # The work for showing one scenario infeasible, which only names a culprit.
 _BLAMING_WORK = 10.0
@@ -215,6 +217,8 @@ def _try_given_first_stage(session: Session) -> None:
         return
     x = given_first_stage(session)
     reason = why_infeasible(session, x)
+    if isinstance(session, TreeSession) and not reason:
+        return _try_on_tree(session, x)
     record: Record | None
     try:
         if session.problem.has_chance and not reason:
@@ -231,6 +235,18 @@ def _try_given_first_stage(session: Session) -> None:
         reason = f"scenario {session.problem.names[record.lower.argmax()]} has no recourse there"
     if reason or record is None:
         session.note(f"The given first stage is not used: {reason or 'it is not feasible'}.")
+
+
+def _try_on_tree(session: TreeSession, x: Floats) -> None:
+    options = session.options
+    risk = Risk() if options.threshold_quantile is not None else Risk.of(options, options.threshold)
+    with session.stop.turn(_THRESHOLD_PART * (options.time_limit or math.inf)):
+        answer = session.best_at(x, session.goal(risk))
+    if answer.point is not None:
+        session.earlier_plans.append(answer.point)
+    else:
+        ending = f"optimising its later decisions ended as {answer.status}"
+        session.note(f"The given first stage is not used: {ending}.")
 
 
 def _try_under_chance(session: Session, x: Floats) -> Record:

@@ -28,6 +28,7 @@ from ..risk.preference import Risk
 from ..search.candidates import Candidates
 from ..search.known_optimum import KnownOptimum
 from ..search.protocols import Strategy
+from ..search.saved import Arrays
 from ..search.search import Search
 from ..search.state import SearchState
 from ..separators import separators, tightenings
@@ -44,15 +45,22 @@ class Session:
     """Creating one is collective, and so are `run` and `close`. `scenarios` are this rank's own."""
 
     def __init__(
-        self, scenarios: Sequence[Scenario], comm: Any, options: Options, stop: Stop
+        self,
+        scenarios: Sequence[Scenario],
+        comm: Any,
+        options: Options,
+        stop: Stop,
+        accounts: Solver | None = None,
     ) -> None:
+        """One that works for another counts its work and time on that one's `accounts`."""
         self.options, self.stop, self.comm = options, stop, comm
         self.notes: list[str] = []
         self.supplementary = scenarios[0].supplementary if scenarios else frozenset()
         self._started = time.monotonic()
         check_without(options.parts_left_out)
         backend = open_backend(options.solver_name, options.solver_options, options.threads)
-        self.solver = solver = Solver(backend, Meter(stop, PartLedger(options.parts_left_out)))
+        accounts = accounts or Solver(backend, Meter(stop, PartLedger(options.parts_left_out)))
+        self.solver = solver = replace(accounts, backend=backend)
         threads = getattr(backend, "threads", options.threads)
         self._own_solver = replace(solver, backend=open_backend("highs", {}, threads))
         # Each of a solver's own threads takes a core too.
@@ -80,11 +88,16 @@ class Session:
         self.evaluator = Evaluator(problem, self.ranks, solver.meter)
         self.evaluator.separators = separators(self.evaluator)
         self.columns = ColumnPool(self.bundles, problem.first.size)
-        self.state = SearchState(problem, self.goal(Risk()))
-        self.candidates = Candidates(self.evaluator, self.state.incumbent, self._own_solver)
         self.make_strategy: Callable[[Supplies], Strategy] = partial(
             strategy_for, method=options.method
         )
+        self.begin()
+
+    def begin(self) -> None:
+        """With a search that knows no plan and no bound."""
+        options, solver = self.options, self.solver
+        self.state = SearchState(self.problem, self.goal(Risk()))
+        self.candidates = self._candidates()
         # From runs with other objectives.
         self.earlier_plans: list[Point] = []
         self.earlier_work = 0.0
@@ -97,6 +110,11 @@ class Session:
     def big_m(self) -> float | None:
         """The user's M, in the search's costs."""
         return None if self.options.big_m is None else self.problem.factor * self.options.big_m
+
+    @property
+    def is_discrete(self) -> bool:
+        """Whether all that is decided before the last stage is integer."""
+        return self.problem.first.is_discrete
 
     def goal(self, risk: Risk) -> Goal:
         problem, options = self.problem, self.options
@@ -148,6 +166,16 @@ class Session:
     def named(self, x: Floats) -> dict[str, float]:
         return dict(zip(self.problem.first_stage_names, x.tolist(), strict=True))
 
+    def later_stages(self, x: Floats) -> dict[str, dict[str, float]]:
+        return {}
+
+    def nested_searches(self) -> Arrays:
+        """The state of the sessions that have worked for this one."""
+        return {}
+
+    def take_nested_searches(self, arrays: Arrays) -> None:
+        pass
+
     def named_programs(self, names: Sequence[str]) -> list[Named]:
         """On the first rank, while the others serve it. They are in the model's units."""
         return self.ranks.together(_NAMED, names)
@@ -198,6 +226,9 @@ class Session:
         own = [self.scenarios[name] for name in names if name in self.scenarios]
         found = collectively(self.comm, lambda: list(map(self.with_names, own)))
         return [named for part in gather(self.comm, found) for named in part]
+
+    def _candidates(self) -> Candidates:
+        return Candidates(self.evaluator, self.state.incumbent, self._own_solver)
 
     def _strategy(self) -> Strategy:
         return self.make_strategy(self.supplies())

@@ -30,11 +30,11 @@ def optimum(session: Session, log: Log, part: float = 1.0, is_trial: bool = Fals
         return _without_threshold(session, threshold)
     risk = Risk.of(session.options, threshold)
     compares = session.options.compare
-    answer = _optimize(session, log, risk, part * (_PART_BEFORE_COMPARING if compares else 1))
+    answer = optimize(session, log, risk, part * (_PART_BEFORE_COMPARING if compares else 1))
     has_plan = answer.point is not None
     others = Others(session, log, risk, answer.is_final) if compares and has_plan else None
     if compares and not answer.is_final and session.stop.reason is None:
-        answer = _optimize(session, log, risk, part)
+        answer = optimize(session, log, risk, part)
     is_limited_out = answer.status == "infeasible" and answer.goal.limits
     if is_limited_out and (unmet := unmet_limit(session, log, risk, answer.goal, not is_trial)):
         return _limit_not_met(session, risk, unmet)
@@ -65,7 +65,7 @@ def as_result(session: Session, risk: Risk, answer: Answer) -> Result:
     )
 
 
-def _optimize(session: Session, log: Log, risk: Risk, part: float) -> Answer:
+def optimize(session: Session, log: Log, risk: Risk, part: float = 1.0) -> Answer:
     goal = session.goal(risk)
     if goal.mean_weight:
         return minimize(session, log, goal, part=part)

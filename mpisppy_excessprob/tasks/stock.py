@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,10 +27,11 @@ from .chance import patterns_in
 from .points import FILE_TOLERANCE, given_first_stage
 from .session import Session
 from .solve import as_result
+from .tree.session import TreeSession
 
 # After a stop, the algorithm's point may still be evaluated for this long.
 _OVERTIME_SECONDS = 3.0
-_CHECKING_WORK = 1.0
+_CHECKING_WORK, _QUICK_GAP = 1.0, 0.01
 
 
 class Claim(NamedTuple):
@@ -70,7 +72,10 @@ def own_solutions(session: Session, result: Result) -> Iterator[tuple[str, Float
     for j in np.flatnonzero(problem.owners == rank).tolist():
         with session.stop.overtime():
             cost = problem.factor * result.scenario_values[problem.names[j]]
-            values = session.local.solution(j, x, cost, patterns[j])
+            if isinstance(session, TreeSession):
+                values = session.solution(j, result)
+            else:
+                values = session.local.solution(j, x, cost, patterns[j])
         if values is None:
             raise RuntimeError(f"scenario {problem.names[j]} lost its recourse")
         columns = session.scenarios[problem.names[j]].columns_for(problem.first_stage_names)
@@ -82,7 +87,11 @@ def m_from_objective(session: Session, risk: Risk) -> dict[str, float]:
     Stopped."""
     goal, incumbent = session.goal(risk), session.state.incumbent
     incumbent.aim(goal)
-    ScenarioPlans(session.candidates).run(session.state.root(), Relaxation())
+    if isinstance(session, TreeSession):
+        session.search.minimize(replace(goal.risk_neutral(), rel_gap=_QUICK_GAP))
+        incumbent.aim(goal)
+    else:
+        ScenarioPlans(session.candidates).run(session.state.root(), Relaxation())
     big_m = big_m_from_objective(goal, session.evaluator.floors(), incumbent.value)
     return session.by_scenario(big_m.max(axis=0, initial=-math.inf) / session.problem.scale)
 
@@ -111,6 +120,8 @@ def _best_point(session: Session, x: Floats) -> Point | None:
     incumbent, goal = session.state.incumbent, session.state.goal
     candidates = [x] if session.options.first_stage is None else [x, given_first_stage(session)]
     with suppress(Stopped), _short_overtime(session.stop):
+        if isinstance(session, TreeSession):
+            return _best_on_tree(session, candidates)
         for candidate in candidates:
             session.candidates.try_point(candidate, fully=True, tolerance=FILE_TOLERANCE)
         if (point := incumbent.best) is not None:
@@ -121,6 +132,18 @@ def _best_point(session: Session, x: Floats) -> Point | None:
                 and goal.value(safer.costs) <= value + allowed_gap(goal, value) / 10
             ):
                 return safer
+    return incumbent.best
+
+
+def _best_on_tree(session: TreeSession, candidates: list[Floats]) -> Point | None:
+    """The first of them has every node's decisions, which serve where a stop leaves no better."""
+    incumbent, first = session.state.incumbent, session.problem.first
+    for x in candidates:
+        if first.admits(root := first.rounded(x[: first.size]), FILE_TOLERANCE):
+            if len(x) > first.size and (plan := session.plan_at(x)) is not None:
+                incumbent.offer(plan)
+            if (plan := session.best_at(root, incumbent.goal).point) is not None:
+                incumbent.offer(plan)
     return incumbent.best
 
 

@@ -235,8 +235,8 @@ def with_sos(model, j):
     model.either = pyo.SOSConstraint(var=model.pair, sos=1)
 
 
-def three_stages(model, j):
-    node = ScenarioNode("ROOT_0", 1.0, 2, model.short, [model.short], model, parent_name="ROOT")
+def another_later_node(model, j):
+    node = ScenarioNode("ROOT_0", 1.0, 2, 0, [model.short] * bool(j), model, parent_name="ROOT")
     model._mpisppy_node_list.append(node)
 
 
@@ -259,7 +259,7 @@ def mixed_senses(model, j):
         (nonlinear_row, "s0: the constraint curved is nonlinear"),
         (set_cost(lambda model, j: model.x**2), "objective cost is nonlinear"),
         (with_sos, "SOS constraint either"),
-        (three_stages, "multistage"),
+        (another_later_node, "share the node ROOT_0, but list different variables"),
         (another_first_stage, "different first-stage variables: only one has short"),
         (set_cost(lambda model, j: math.nan * model.x), "NaN"),
         (lambda model, j: model.demand.set_value(math.nan), "NaN"),

@@ -137,7 +137,8 @@ def test_refused_lp_file(old, new, words, tmp_path):
         ({"scenarioData": {}}, "no entry scenarioData.scenProb"),
         ({"scenarioData": {"scenProb": "half"}}, "scenProb is 'half'"),
         ({"treeData": {"nodes": {"ROOT": {"nonAnts": []}}}}, "nonAnts must list"),
-        ({"treeData": {"nodes": TREE["treeData"]["nodes"] | {"ROOT_0": {}}}}, "multistage"),
+        ({"treeData": {"nodes": TREE["treeData"]["nodes"] | {"ROOT_0": {}}}}, "ROOT_0.nonAnts"),
+        ({"treeData": {"nodes": TREE["treeData"]["nodes"] | {"ROOT_0_1": {}}}}, "child of ROOT"),
     ],
 )
 def test_refused_tree(change, words, tmp_path):

@@ -21,6 +21,7 @@ from ...tasks.job import WRITING
 from ...tasks.session import Session
 from ...tasks.solve import solve
 from ...tasks.stock import m_from_objective
+from ...tasks.tree.session import open_session
 from ..driver import Driver
 from ..flags import host_flag_names
 from ..solution_files import write_solution_files, writers_of
@@ -136,4 +137,4 @@ class StockDriver(Driver):
     def _session(self, scenarios: list[Scenario], comm: Any, **changes: Any) -> Session:
         unused = dict.fromkeys(("big_m", "node_limit", "stall_limit", "first_stage"))
         options = replace(self.options, **{"method": "auto", **unused, **changes})
-        return Session(scenarios, comm, options, self.stop)
+        return open_session(scenarios, comm, options, self.stop)

@@ -20,10 +20,12 @@ from ...results.records import ChanceConstraint, Result
 from ...solvers.big_m import is_unproved, m_from_mean
 from ...solvers.dialects import dialect_of
 from ...tasks.job import stopped_early
+from ...tasks.tree.session import NO_CHANCE
 from .. import flags, mmw, solution_files
 from .coupling import LIMIT_ROW, has_our_objective, is_coupled, marks_of
 from .driver import ALGORITHM, EF_FLAGS, StockDriver
 from .result import bound_of, opt_result
+from .tree import HostTree
 from .watch import interrupting, with_time_limit
 
 _HONOURED = {
@@ -41,6 +43,8 @@ _COUPLED = "that judges each scenario alone, and this extensive form has rows ac
 
 
 class StockEfDriver(StockDriver):
+    not_for_trees = (*StockDriver.not_for_trees, (flags.FOR_CHANCE, NO_CHANCE))
+
     def prepare(self) -> None:
         super().prepare()
         cfg = self.cfg
@@ -79,7 +83,15 @@ class StockEfDriver(StockDriver):
                 driver._run(self._supervised, ef_dict["solver_options"])
 
         ef_dict["extensions"] = Supervised
-        ef_dict["scenario_creator"] = self.prebuilt(ef_dict, mend_probabilities)
+
+        def mend(models: list[Any]) -> None:
+            mend_probabilities(models)
+            paths = [[node.name for node in model._mpisppy_node_list[1:]] for model in models]
+            if any(paths):
+                by_name = dict(zip(ef_dict["all_scenario_names"], paths, strict=True))
+                ef_dict.update(HostTree(by_name, [1.0] * len(paths)).keywords)
+
+        ef_dict["scenario_creator"] = self.prebuilt(ef_dict, mend)
 
     def _solver_options(self) -> dict[str, Any]:
         options = self.options

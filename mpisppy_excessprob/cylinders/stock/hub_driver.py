@@ -16,15 +16,19 @@ from ...report.progress import heartbeat
 from ...solvers import family
 from ...solvers.dialects import dialect_of
 from ...tasks.stock import eta_range, obstacle
+from ...tasks.tree.session import TreeSession
 from .. import flags, mmw
 from ..ranks import divide_ranks
 from ..solution_files import WHEEL_WRITERS
 from .driver import ALGORITHM, EF_FLAGS, StockDriver
 from .result import wheel_result
 from .stoppable import make_stoppable
+from .tree import HostTree
 
 
 class StockHubDriver(StockDriver):
+    _tree: HostTree | None = None
+
     def prepare(self) -> None:
         super().prepare()
         cfg = self.cfg
@@ -46,7 +50,7 @@ class StockHubDriver(StockDriver):
         self._check_scenarios()
         has_eta = self.risk.has_eta
         self._eta_bounds = self._eta_range() if has_eta and self.risk.weight else None
-        if self.given_x is not None and (has_eta or np.isnan(self.given_x).any()):
+        if self.given_x is not None and (has_eta or self._tree or np.isnan(self.given_x).any()):
             # The spokes would need more values. The plan is still evaluated at the end.
             cfg.xhat_from_file = None
         elif self.given_x is not None:
@@ -61,11 +65,15 @@ class StockHubDriver(StockDriver):
         model = super().scenario_creator(name, **keywords)
         if self._eta_bounds is not None and (mark := indicated(model)) is not None:
             mark.block.level.bounds = self._eta_bounds
+        if self._tree is not None:
+            self._tree.condition(model)
         return model
 
     def hub_and_spoke_dict_callback(
         self, hub: dict[str, Any], spokes: list[dict[str, Any]], cfg: Any
     ) -> NoReturn:
+        for cylinder in (hub, *spokes):
+            cylinder["opt_kwargs"] |= self._tree.keywords if self._tree else {}
         self.call_dict_callback(hub, spokes)
         if family(cfg.fwph_qp_solver_name or cfg.solver_name) == "highs":
             for cylinder in (hub, *spokes):
@@ -118,5 +126,9 @@ class StockHubDriver(StockDriver):
             heartbeat("Checking that each scenario has an optimum", True),
         ):
             text = session.run(lambda: obstacle(session, self.options.big_m))
+        if isinstance(session, TreeSession):
+            paths = ([node.name for node in path] for path in session.tree.paths)
+            by_name = dict(zip(session.problem.names, paths, strict=True))
+            self._tree = HostTree(by_name, session.problem.probabilities.tolist())
         if text is not None:
             self.end_without_solution(text)

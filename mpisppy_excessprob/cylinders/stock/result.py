@@ -24,6 +24,7 @@ from ...results.records import Result
 from ...solvers.dialects import dialect_of
 from ...tasks.session import Session
 from ...tasks.stock import Claim, judge, own_solutions
+from ...tasks.tree.session import TreeSession, open_session
 from .coupling import has_our_objective, is_coupled, marks_of, refuse_added_rows
 from .trust import with_m_checked, without_bound
 
@@ -89,7 +90,7 @@ def opt_result(
     is_final = is_ef and is_coupled(opt)
     risk = marks[0].risk
     options = replace(options, big_m=None, tolerance=risk.tolerance, scenarios_per_bundle=1)
-    with closing(Session([mark.original for mark in marks], comm, options, stop)) as session:
+    with closing(open_session([mark.original for mark in marks], comm, options, stop)) as session:
         x = _average_first_stage(marks, session, is_final)
         costs = None
         if is_solution or is_final:
@@ -119,11 +120,17 @@ def _average_first_stage(marks: list[Indicated], session: Session, must_agree: b
     is_moved = any(m.original.first_stage_names != session.problem.first_stage_names for m in marks)
     if any(gather(session.comm, is_moved)):
         raise InputError("mpi-sppy ties first-stage variables by position, but their order differs")
-    points = [mark.present_first_stage() for mark in marks]
-    xs = np.array([x for part in gather(session.comm, points) for x in part])
+    points = [
+        x for part in gather(session.comm, [m.present_decisions() for m in marks]) for x in part
+    ]
+    xs = np.array([x[: session.problem.first.size] for x in points])
+    later: Floats = np.zeros(0)
+    if isinstance(session, TreeSession):
+        later = session.tree.average(points, session.problem.probabilities)[xs.shape[1] :]
     spread = np.ptp(xs, axis=0).max()
     if must_agree and spread > _SOLVER_TOLERANCE * max(1.0, np.abs(xs).max()):
         raise InputError(
             "the extensive form was changed so that its scenarios share no first stage"
         )
-    return xs[0] if must_agree or spread < _SAME_POINT else session.problem.probabilities @ xs
+    is_one = must_agree or spread < _SAME_POINT
+    return np.append(xs[0] if is_one else session.problem.probabilities @ xs, later)

@@ -12,6 +12,7 @@ from ...base.errors import InputError
 from ...base.host import import_quietly
 from ...public import Frontier, Result, with_methods
 from ...tasks.job import run_job
+from ...tasks.tree.session import NO_SPOKES, TreeSession, refusal
 from .dispatch import Dispatcher, Receiver
 from .xhat_feed import XhatFeed
 
@@ -30,6 +31,8 @@ class ExcessHub(Hub):
 
     def setup_hub(self) -> None:
         classes = [cylinder["spcomm_class"] for cylinder in self.communicators]
+        if isinstance(self.opt.session, TreeSession) and len(classes) > 1:
+            raise refusal("a spoke", NO_SPOKES)
         # With equal counts the cylinders' ranks alternate; otherwise each has a block.
         leaders = (
             cylinder_bases(self.rank_counts) if self.strata_comm is None else range(len(classes))

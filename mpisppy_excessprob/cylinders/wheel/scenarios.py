@@ -1,7 +1,7 @@
 """The `opt_class` of our cylinders: mpi-sppy's scenarios, compiled once to arrays."""
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -20,8 +20,8 @@ from ...results.options import Command, Options
 from ...results.records import Frontier, Result
 from ...tasks.building import BUILDING, build
 from ...tasks.job import WRITING
-from ...tasks.session import Session
 from ...tasks.stock import own_solutions
+from ...tasks.tree.session import open_session
 from ..failure import end_job_on_errors
 
 
@@ -31,6 +31,19 @@ def _warning_on_failure(what: str) -> Iterator[None]:
         yield
     except Exception as error:
         warnings.warn(f"{what} failed: {error!r}", stacklevel=1)
+
+
+@contextmanager
+def _roots_only(models: Iterable[Any]) -> Iterator[None]:
+    """Our cylinders tie the later nodes themselves, also of trees that mpi-sppy cannot divide."""
+    nodes = [(model, model._mpisppy_node_list) for model in models]
+    for model, own in nodes:
+        model._mpisppy_node_list = own[:1]
+    try:
+        yield
+    finally:
+        for model, own in nodes:
+            model._mpisppy_node_list = own
 
 
 @dataclass
@@ -74,25 +87,33 @@ class CompiledScenarios(OwnSplit, KnownSense, SPBase):
         scenarios = self._build()
         with job.stop.phase(BUILDING), heartbeat("Checking the scenarios", job.options.log):
             # Ours come first: these name the cause where mpi-sppy's would fail an assertion.
-            self.session = Session(scenarios, comm, job.options, job.stop)
+            self.session = open_session(scenarios, comm, job.options, job.stop)
             self.is_minimizing = not self.session.problem.maximize
             for name in self.own_names:
                 if getattr(source.held(name), "_mpisppy_probability", None) is None:
                     source.held(name)._mpisppy_probability = "uniform"
-            super().__init__(
-                {**options, "turn_off_names_check": True, "toc": False},
-                all_scenario_names,
-                source.held,
-                scenario_denouement,
-                mpicomm=comm,
-            )
+            with _roots_only(map(source.held, self.own_names)):
+                super().__init__(
+                    {**options, "turn_off_names_check": True, "toc": False},
+                    all_scenario_names,
+                    source.held,
+                    scenario_denouement,
+                    mpicomm=comm,
+                )
+        self._later_stages: dict[str, dict[str, float]] = {}
+
+    def gather_nonant_tree_to_rank0(self, get_zero_prob_values: bool = True) -> Any:
+        """A model that stands for files has no later nodes."""
+        with _roots_only(self.local_scenarios.values()):
+            root = super().gather_nonant_tree_to_rank0(get_zero_prob_values)
+        return root and root | {node: list(own.items()) for node, own in self._later_stages.items()}
 
     def load(self, result: Result | Frontier) -> None:
         """Put the result's first stage and its optimal recourse into the scenarios' models."""
         if not isinstance(result, Result) or not result.has_plan:
             return
         assert result.first_stage is not None
-        job = self.job
+        job, self._later_stages = self.job, result.later_stages
         with job.stop.phase(WRITING), heartbeat("Loading the plan", job.options.log):
             with job.attempt("loading the plan into the scenarios"):
                 x = np.array(list(result.first_stage.values()))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...base.errors import InputError
-from ...base.scenario import Scenario
+from ...base.scenario import Scenario, TreeNode
 from ...base.text import read_text
 from .models import read_model
 
@@ -62,25 +62,34 @@ class ScenarioFolder:
 
     def scenario(self, name: str) -> Scenario:
         path, tree = self._paths[name], self.folder / (name + _TREE_ENDING)
-        probability, first_stage = _read_tree(tree)
+        probability, nodes = _read_tree(tree)
         # Files repeat their habits, so only the first one's warnings are kept.
         model = read_model(path, [] if self.warnings else self.warnings)
         places = {host_name(column): i for i, column in enumerate(model.columns)}
         places |= {column: i for i, column in enumerate(model.columns)}
         leading: dict[int, None] = {}
-        for wanted in first_stage:
-            if (place := places.get(wanted, places.get(host_name(wanted)))) is None:
-                raise InputError(f"{tree} lists {wanted}, which is not a variable of {path.name}")
-            leading[place] = None
+        spans = {}
+        for node, listed in nodes.items():
+            start = len(leading)
+            for wanted in listed:
+                if (place := places.get(wanted, places.get(host_name(wanted)))) is None:
+                    cause = f"lists {wanted}, which is not a variable of {path.name}"
+                    raise InputError(f"{tree} {cause}")
+                leading[place] = None
+            spans[node] = slice(start, len(leading))
         order = [*leading, *(i for i in range(len(model.columns)) if i not in leading)]
         columns = _host_names([model.columns[i] for i in order])
         self._columns[name] = columns = self._distinct.setdefault(columns, columns)
         self.rows[name] = self._distinct.setdefault(model.rows, model.rows)
         program = model.program.reordered(np.array(order))
-        return Scenario(name, probability, program, columns[: len(leading)], model.maximize)
+        root, *later = (TreeNode(node, columns[span]) for node, span in spans.items())
+        return Scenario(
+            name, probability, program, root.variables, model.maximize, nodes=tuple(later)
+        )
 
 
-def _read_tree(path: Path) -> tuple[float | None, list[str]]:
+def _read_tree(path: Path) -> tuple[float | None, dict[str, list[str]]]:
+    """The probability, and each node's variables from the root on."""
     try:
         data = json.loads(read_text(path))
     except (json.JSONDecodeError, RecursionError) as error:
@@ -95,16 +104,22 @@ def _read_tree(path: Path) -> tuple[float | None, list[str]]:
         return found
 
     probability = entry("scenarioData", "scenProb")
-    names = entry("treeData", "nodes", "ROOT", "nonAnts")
-    if (stages := len(entry("treeData", "nodes")) + 1) > 2:
-        raise InputError(f"{path} is multistage, with {stages} stages; only two stages work")
-    if not (isinstance(names, list) and names and all(isinstance(n, str) for n in names)):
-        raise InputError(f"{path}: nonAnts must list the first-stage variables by name")
+    nodes = {"ROOT": entry("treeData", "nodes", "ROOT", "nonAnts")}
+    # A node's name extends its parent's, and JSON writers may reorder keys.
+    for node in sorted(entry("treeData", "nodes").keys() - {"ROOT"}, key=len):
+        if node.rpartition("_")[0] != (parent := list(nodes)[-1]):
+            raise InputError(f"{path}: the node {node} is not named as a child of {parent}")
+        nodes[node] = entry("treeData", "nodes", node, "nonAnts")
+    for node, names in nodes.items():
+        is_list = isinstance(names, list) and all(isinstance(name, str) for name in names)
+        if not (is_list and nodes["ROOT"]):
+            owner = "first-stage" if node == "ROOT" else f"node {node}'s"
+            raise InputError(f"{path}: nonAnts must list the {owner} variables by name")
     if probability in (None, "uniform"):
-        return None, names
+        return None, nodes
     if type(probability) not in (int, float):
         raise InputError(f"{path}: scenProb is {probability!r}, not a number or 'uniform'")
-    return probability, names
+    return probability, nodes
 
 
 def _host_names(columns: list[str]) -> tuple[str, ...]:

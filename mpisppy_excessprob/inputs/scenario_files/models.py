@@ -41,7 +41,7 @@ def read_model(path: Path, warnings: list[str]) -> FileModel:
     if path.suffix.lower() == ".lp":
         return _read_lp(path)
     core = parse(path, CoreParser, warnings)
-    builder = ProgramBuilder(core, Slots(core), list(core.columns.values()))
+    builder = ProgramBuilder(core, Slots(core), [0] * len(core.columns))
     rows = tuple(name for name, row in core.rows.items() if row >= 0)
     return FileModel(builder.build([]), builder.column_names, rows, builder.maximize)
 

@@ -1,4 +1,4 @@
-"""Two-stage problems from SMPS files, read straight into sparse arrays."""
+"""Problems from SMPS files, read straight into sparse arrays."""
 
 from .problem import SmpsProblem
 from .reader import read_smps

@@ -1,6 +1,7 @@
 """Programs from the core and some outcomes, sharing every array that the outcomes leave alone."""
 
 from collections.abc import Iterable, Mapping
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -16,12 +17,14 @@ _COST, _CONSTANT = "cost", "constant"
 
 
 class ProgramBuilder:
-    def __init__(self, core: Core, slots: Slots, first_stage: list[int]) -> None:
+    def __init__(self, core: Core, slots: Slots, stages: list[int]) -> None:
+        """`stages` has each column's."""
         width, height = len(core.columns), len(core.senses)
-        order = np.concatenate([first_stage, np.setdiff1d(np.arange(width), first_stage)])
+        order = np.argsort(stages, kind="stable")
         names = list(core.columns)
         self.column_names = tuple(names[column] for column in order)
-        self.first_stage_names = self.column_names[: len(first_stage)]
+        ends = np.bincount(stages, minlength=len(core.periods)).cumsum()
+        self.names_by_stage = [self.column_names[start:end] for start, end in pairwise([0, *ends])]
         self.maximize = core.maximize
 
         self._position = np.argsort(order)

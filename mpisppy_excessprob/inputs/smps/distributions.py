@@ -19,9 +19,18 @@ class Realisation(NamedTuple):
 
 
 class Discrete:
-    """A list of scenarios, a block, or one entry with finitely many values."""
+    """A list of scenarios, a block, or one entry with finitely many values.
 
-    def __init__(self, outcomes: list[Realisation], probabilities: list[float]) -> None:
+    On a tree, two outcomes cannot be told apart at a stage where their `histories` agree.
+    """
+
+    def __init__(
+        self,
+        outcomes: list[Realisation],
+        probabilities: list[float],
+        histories: list[tuple[int, ...]],
+    ) -> None:
+        self.histories = histories
         self.outcomes = outcomes
         self.probabilities = probabilities
         self._cumulative = list(accumulate(probabilities))

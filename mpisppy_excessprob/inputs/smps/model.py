@@ -28,8 +28,14 @@ class Core:
     set_names: dict[str, set[str]] = field(
         default_factory=lambda: {"RHS": set(), "RANGES": set(), "BOUNDS": set()}
     )
-    # From the time file.
+    # From the time file. Stages count from 0, and a row may have none.
     periods: list[str] = field(default_factory=list)
+    column_stages: list[int] = field(default_factory=list)
+    row_stages: dict[int, int] = field(default_factory=dict)
+
+    @property
+    def is_multistage(self) -> bool:
+        return len(self.periods) > 2
 
     def row(self, name: str) -> int:
         if name not in self.rows:

@@ -2,13 +2,15 @@
 
 import math
 import re
+from collections import defaultdict
 from decimal import Decimal
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 
 from ...base.errors import InputError
-from ...base.scenario import Program, Scenario
+from ...base.scenario import Program, Scenario, TreeNode
 from .builder import ProgramBuilder
 from .distributions import Continuous, Discrete, Randomness, Realisation
 from .limits import MAX_COMBINATIONS, MAX_SAMPLE
@@ -49,6 +51,7 @@ class SmpsProblem:
         self._repeats = is_finite and size <= min(sample or 0, MAX_COMBINATIONS)
         self._programs: dict[tuple[int, ...], Program] = {}
         self.count = sample or len(self._listed_names) or self._count_combinations()
+        self._paths = self._tree() if len(builder.names_by_stage) > 2 else []
 
     def names(self, count: int | None = None, start: int = 0) -> list[str]:
         """The names from position `start` on. Those of a sample go on past its end."""
@@ -73,12 +76,12 @@ class SmpsProblem:
         index = self._index(name)
         if self.sampled:
             return self._scenario(name, None, self._draw(_SAMPLE_STREAM, index))
-        outcomes, probability = [], 1.0
+        outcomes, probability, nodes = [], 1.0, self._paths[index] if self._paths else ()
         for factor in reversed(self._discrete):
             index, choice = divmod(index, len(factor.outcomes))
             outcomes.append(factor.outcomes[choice])
             probability *= factor.probabilities[choice]
-        return self._scenario(name, probability, outcomes)
+        return self._scenario(name, probability, outcomes, nodes)
 
     def fresh(self, index: int) -> Scenario:
         """Draw number `index` of a stream that is independent of the sample."""
@@ -97,12 +100,26 @@ class SmpsProblem:
                 )
         count = math.prod(len(factor.outcomes) for factor in self._discrete)
         if count > MAX_COMBINATIONS:
+            is_tree = len(self._builder.names_by_stage) > 2
             shown = f"{count:,}" if count < 10**9 else f"{Decimal(count):.2g}"
             raise InputError(
                 f"{self._source}: the distribution has {shown} combinations, above the limit of "
-                f"{MAX_COMBINATIONS:,}; {_HOW_TO_SAMPLE}"
+                f"{MAX_COMBINATIONS:,}; {'give a smaller tree' if is_tree else _HOW_TO_SAMPLE}"
             )
         return count
+
+    def _tree(self) -> list[tuple[TreeNode, ...]]:
+        """Each scenario's later nodes, named as mpi-sppy names them."""
+        children: dict[str, dict[tuple[int, ...], TreeNode]] = defaultdict(dict)
+        paths = []
+        for histories in product(*(factor.histories for factor in self._discrete)):
+            path = [TreeNode("ROOT", ())]
+            for stage, variables in enumerate(self._builder.names_by_stage[1:-1], 1):
+                known, past = children[path[-1].name], tuple(own[stage] for own in histories)
+                child = TreeNode(f"{path[-1].name}_{len(known)}", variables)
+                path.append(known.setdefault(past, child))
+            paths.append(tuple(path[1:]))
+        return paths
 
     def _index(self, name: str) -> int:
         if name in self._listed_numbers:
@@ -119,11 +136,16 @@ class SmpsProblem:
         return [factor.draw(random) for factor in self._factors]
 
     def _scenario(
-        self, name: str, probability: float | None, outcomes: list[Realisation]
+        self,
+        name: str,
+        probability: float | None,
+        outcomes: list[Realisation],
+        nodes: tuple[TreeNode, ...] = (),
     ) -> Scenario:
         builder = self._builder
         key = tuple(map(id, outcomes)) if self._repeats else ()
         program = self._programs.get(key) or builder.build(outcomes)
         if self._repeats:
             self._programs[key] = program
-        return Scenario(name, probability, program, builder.first_stage_names, builder.maximize)
+        first_stage = builder.names_by_stage[0]
+        return Scenario(name, probability, program, first_stage, builder.maximize, nodes=nodes)

@@ -37,7 +37,12 @@ def _read(path: Path, sample: int | None, seed: int, rescale: bool) -> SmpsProbl
     warnings: list[str] = []
     files = find_files(path, warnings)
     core = parse(files.core, CoreParser, warnings)
-    first_stage = parse(files.time, lambda: TimeParser(core), warnings)
+    parse(files.time, lambda: TimeParser(core), warnings)
+    if core.is_multistage and sample is not None:
+        raise InputError(
+            f"--excess-sample: {files.time} is multistage, and sampled paths would share no later "
+            "node, so each would know its future"
+        )
     randomness = parse(files.stoch, lambda: StochParser(core, rescale), warnings)
-    builder = ProgramBuilder(core, randomness.slots, first_stage)
+    builder = ProgramBuilder(core, randomness.slots, core.column_stages)
     return SmpsProblem(files.stoch, builder, randomness, sample, seed, warnings)

@@ -4,7 +4,8 @@ import math
 from typing import NamedTuple
 
 from .bounds import LOWER, UPPER
-from .model import Core
+from .model import OBJECTIVE, Core
+from .records import LineError
 
 COEFFICIENT, RHS, RANGE = "coefficient", "right-hand side", "range"
 
@@ -41,6 +42,19 @@ class Slots:
 
     def is_in_matrix(self, slot: int) -> bool:
         return self.data[slot].kind == COEFFICIENT and self.data[slot].row >= 0
+
+    def stage(self, slot: int) -> int:
+        """That of its row or column, whichever is later."""
+        core, (kind, row, column) = self._core, self.data[slot]
+        if kind in (LOWER, UPPER) or (kind == COEFFICIENT and row == OBJECTIVE):
+            return core.column_stages[column]
+        if row == OBJECTIVE:
+            return len(core.periods) - 1
+        if row not in core.row_stages:
+            raise LineError(
+                f"name the period of {self.describe(slot)}: the time file does not tell"
+            )
+        return max(core.row_stages[row], core.column_stages[column] * (kind == COEFFICIENT))
 
     def describe(self, slot: int) -> str:
         kind, row, column = self.data[slot]

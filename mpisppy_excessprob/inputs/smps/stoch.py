@@ -37,6 +37,9 @@ class _OpenOutcome:
     weight: float
     parent: Realisation | None
     values: dict[int, float] = field(default_factory=dict)
+    # Where the line names one.
+    period: str = ""
+    parent_scenario: int | None = None
 
 
 class StochParser(Parser[Randomness]):
@@ -90,7 +93,7 @@ class StochParser(Parser[Randomness]):
             return factor
         warn = partial(self.warn, f"sum {math.fsum(factor.weights):.2f}", line=factor.line)
         probabilities = normalised(factor.weights, factor.owner, factor.line, self._rescale, warn)
-        return Discrete(factor.outcomes, probabilities)
+        return Discrete(factor.outcomes, probabilities, factor.histories(len(self._core.periods)))
 
     def _take_grouped(
         self, keyword: str, open_outcome: Callable[[list[str]], _OpenOutcome], fields: list[str]
@@ -134,8 +137,9 @@ class StochParser(Parser[Randomness]):
         if parent_name not in numbers and parent_name.upper() != "ROOT":
             raise LineError(f"the parent {parent_name!r} is neither ROOT nor an earlier scenario")
         parent = table.outcomes[numbers[parent_name]] if parent_name in numbers else None
+        branch = " ".join(fields[4:]), numbers.get(parent_name)
         numbers[name] = len(numbers)
-        return _OpenOutcome(table, self.line, probability(fields[3]), parent)
+        return _OpenOutcome(table, self.line, probability(fields[3]), parent, {}, *branch)
 
     def _open_realisation(self, fields: list[str]) -> _OpenOutcome:
         fields = self._with_whole_period(fields)
@@ -143,7 +147,8 @@ class StochParser(Parser[Randomness]):
             raise wrong_fields("BL, a block, a period and a probability", fields)
         table = self._table(("BLOCKS", fields[1]), f"block {fields[1]!r}")
         first = table.outcomes[0] if table.outcomes else None
-        return _OpenOutcome(table, self.line, probability(fields[-1]), first)
+        period = "".join(fields[2:-1])
+        return _OpenOutcome(table, self.line, probability(fields[-1]), first, period=period)
 
     def _close_outcome(self) -> None:
         if self._open is None:
@@ -156,6 +161,26 @@ class StochParser(Parser[Randomness]):
             raise LineError(cause, pending.line)
         if pending.parent is not None:
             self._warn_where_readers_differ(pending, pending.parent)
+        if self._core.is_multistage:
+            pending.table.branches.append((self._stage(pending), pending.parent_scenario))
+
+    def _stage(self, pending: _OpenOutcome) -> int:
+        """When it becomes known. With no period, that is when the first of its data is needed."""
+        table, periods, period = pending.table, self._core.periods, pending.period.strip("'\"")
+        is_scenario = table is self._factors.get("SCENARIOS")
+        before = table.branches[0][0] if table.branches and not is_scenario else None
+        if not period:
+            if is_scenario:
+                raise LineError("the scenario needs the period in which it branches", pending.line)
+            return (
+                min(map(self._slots.stage, pending.values), default=0) if before is None else before
+            )
+        if period not in periods:
+            cause = f"the time file has no period {period!r}, but {', '.join(periods)}"
+            raise LineError(cause, pending.line)
+        if before not in (None, stage := periods.index(period)):
+            raise LineError(f"{table.owner} is given a second period, {period!r}", pending.line)
+        return stage
 
     def _warn_where_readers_differ(self, pending: _OpenOutcome, parent: Realisation) -> None:
         if pending.table is not self._factors.get("SCENARIOS"):
@@ -180,7 +205,8 @@ class StochParser(Parser[Randomness]):
             return
         table = self._table(slots, repr(" ".join(fields[: size - 1])))
         values = {slot: self._combined(slot, value) for slot, value in entries}
-        self._open = _OpenOutcome(table, self.line, probability(fields[-1]), None, values)
+        weight, period = probability(fields[-1]), "".join(fields[size:-1])
+        self._open = _OpenOutcome(table, self.line, weight, None, values, period)
         self._close_outcome()
         for slot in slots:
             self._claim(slot, table)
@@ -201,6 +227,8 @@ class StochParser(Parser[Randomness]):
         return 4 if self._entries.names_bound_set(fields) else 3
 
     def _add_continuous(self, family: str, slots: tuple[int, ...], first: str, second: str) -> None:
+        if self._core.is_multistage:
+            raise LineError(f"{family} is continuous, but a multistage tree needs DISCRETE data")
         start, parameter = finite_number(first), finite_number(second)
         if family == "NORMAL" and parameter < 0:
             raise LineError(f"the variance {second} is negative")

@@ -15,6 +15,16 @@ class DiscreteTable:
     line: int
     weights: list[float] = field(default_factory=list)
     outcomes: list[Realisation] = field(default_factory=list)
+    # On a tree: for each outcome, the stage at which it branches, and from which other, if any.
+    branches: list[tuple[int, int | None]] = field(default_factory=list)
+
+    def histories(self, stages: int) -> list[tuple[int, ...]]:
+        """For each outcome and stage, the first outcome that looks the same so far, or -1."""
+        found: list[tuple[int, ...]] = []
+        for number, (stage, parent) in enumerate(self.branches):
+            past = (-1,) * stage if parent is None else found[parent][:stage]
+            found.append(past + (number,) * (stages - stage))
+        return found
 
     def append(
         self, weight: float, values: dict[int, float], parent: Realisation | None

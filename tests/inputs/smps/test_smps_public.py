@@ -16,7 +16,6 @@ from mpisppy_excessprob.inputs.smps.files import find_files
 pytestmark = needs_shared
 
 REFUSED = {
-    "x_app0110R": "two stages",
     "x_pgp2_normal": "already has a NORMAL distribution",
     "x_pysp_farmer_lpcore": "LP format",
 }
@@ -77,7 +76,8 @@ def test_the_core_is_what_highs_reads(tmp_path, folder):
     files = find_files(SMPS / folder, [])
     shutil.copy(files.core, tmp_path / "a.mps")
     shutil.copy(files.time, tmp_path / "a.tim")
-    (tmp_path / "a.sto").write_text(stoch_of("SCENARIOS", " SC CORE ROOT 1"))
+    period = "STG00002" * (folder == "x_app0110R")
+    (tmp_path / "a.sto").write_text(stoch_of("SCENARIOS", f" SC CORE ROOT 1 {period}"))
     ours = read_smps(tmp_path).scenario("CORE").program
 
     highs = highspy.Highs()

@@ -74,8 +74,8 @@ def test_columns_before_the_first_period_join_it_with_a_warning(tmp_path):
 @pytest.mark.parametrize(
     ("time", "old", "new", "line", "cause"),
     [
-        (TIME, "ENDATA", " KEEP BALANCE LAST\nENDATA", 5, "two stages"),
-        (EXPLICIT, "ROWS", " LAST\nROWS", 5, "two stages"),
+        (TIME, "ENDATA", " BUY BALANCE LAST\nENDATA", 5, "does not come after"),
+        (EXPLICIT, "ROWS", " NOW\nROWS", 5, "declared twice"),
         (TIME, "    SELL ", "*   SELL ", 5, "PERIODS lists 1"),
         (TIME, "SELL", "HIRE", 4, "no column 'HIRE'"),
         (TIME, "DEMAND", "SUPPLY", 4, "no row 'SUPPLY'"),

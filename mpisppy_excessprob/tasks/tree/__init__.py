@@ -1,0 +1,1 @@
+"""Models with more than two stages, reduced to the problems that the search solves."""
