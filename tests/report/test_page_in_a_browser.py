@@ -166,6 +166,9 @@ def test_a_frontier_on_a_phone(phone, curve, tmp_path):
         assert chosen(phone) == [number] * 4
         for part in (".picker", "section.plan h2"):
             assert -1 < phone.execute_script(top, find(phone, part)[0]) < 650
+    # In a picker that is wider than the screen, its name stays in sight.
+    phone.execute_script("picker.style.width = '120px'; picker.scrollLeft = 99")
+    assert find(phone, ".picker span")[0].rect["x"] == find(phone, ".picker")[0].rect["x"]
     assert_sound(phone)
 
 

@@ -57,6 +57,27 @@ def test_rounding_keeps_what_is_compared_apart(cautious, mean, neutral, shown):
     assert f"Its average cost is {shown}." in text
 
 
+def test_costs_on_both_sides_of_a_million_are_written_alike(cautious):
+    values = dict(zip(cautious.scenario_values, [959021.3, 1005200.0, 1346073.9], strict=True))
+    text = words_of(replace(cautious, scenario_values=values))
+    assert "959,021" in text and "1,346,074" in text and "million" not in text
+    assert "0.5M 1M" in text
+
+
+@pytest.mark.parametrize(
+    ("sense", "least", "shown"),
+    [
+        ("minimize", 1144112.08, "1,145,000"),
+        ("maximize", 1144912.08, "1,144,000"),
+        ("minimize", -20.129, "-20.12"),
+        ("minimize", 10 + 1e-9, "10"),
+    ],
+)
+def test_the_least_budget_is_rounded_to_one_that_can_be_met(sense, least, shown):
+    unmet = replace(solve(table(), threshold=9, max_prob=0), sense=sense, least_threshold=least)
+    assert f"can be met is {shown}, and the one given was 9." in words_of(unmet)
+
+
 def test_an_unfinished_comparison_gives_only_the_least_price(cautious):
     assert "may have cost more" not in words_of(cautious)
     note = "The risk-neutral solve ended with the status time_limit, so its plan is only the best."

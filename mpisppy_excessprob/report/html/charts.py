@@ -38,7 +38,7 @@ class Axis:
         self._low, self._high = low if is_chance else low - margin, high + margin
         self.start, self.end = ends
         ticks = _ticks(self._low, self._high)
-        labels = list(map(percent if is_chance else _tick_label, ticks))
+        labels = list(map(percent, ticks)) if is_chance else _tick_labels(ticks)
         self.label_width = _CHARACTER * (1.5 + max(map(len, labels)))
         room = _NARROWEST * (ticks[-1] - ticks[0]) / (self._high - self._low)
         every = math.ceil(self.label_width * (len(ticks) - 1) / room) if room else 1
@@ -96,11 +96,12 @@ def histograms(distributions: list[Distribution], budgets: list[float]) -> list[
     ]
 
 
-def _tick_label(value: float) -> str:
+def _tick_labels(ticks: list[float]) -> list[str]:
+    """All in one unit."""
     for letter, size in _SHORT.items():
-        if size <= abs(value) < 1e15:
-            return amount(value / size, 12) + letter
-    return amount(value, 12)
+        if size <= max(map(abs, ticks)) < 1e15:
+            return [amount(tick / size, 12) + letter * (tick != 0) for tick in ticks]
+    return [amount(tick, 12) for tick in ticks]
 
 
 def _ticks(low: float, high: float) -> list[float]:

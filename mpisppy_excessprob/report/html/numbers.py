@@ -7,6 +7,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 _FEWEST_DIGITS, _MOST_DIGITS = 3, 9
+# From this many digits on, millions are not put in words.
+_IN_FULL = 5
 _LARGE = {"trillion": 1e12, "billion": 1e9, "million": 1e6}
 _NO_BREAK = "\u00a0"
 # Solvers' values are no more exact than this.
@@ -47,6 +49,12 @@ def digits_apart(values: Iterable[float | None]) -> int:
     return _MOST_DIGITS
 
 
+def digits_alike(values: Iterable[float]) -> int:
+    """Enough that a column does not have 959,021 under 1.005 million."""
+    sizes = [abs(value) for value in values if math.isfinite(value)] or [0.0]
+    return _IN_FULL if min(sizes) < 1e6 <= max(sizes) < 1e7 else _FEWEST_DIGITS
+
+
 @dataclass(frozen=True)
 class Money:
     """A page's amounts of cost. Called with one, it gives it with the unit."""
@@ -71,6 +79,12 @@ class Money:
             return self._with_unit(amount(value, _MOST_DIGITS))
         return self(value)
 
+    def promised(self, value: float, sign: int) -> str:
+        """A budget that can just be met, rounded to the side on which it still can."""
+        step = 10.0 ** (math.floor(math.log10(abs(value) or 1)) - self.digits)
+        steps = math.ceil(sign * value / step - SAME * abs(value) / step / 10)
+        return self.given(float(f"{sign * steps * step:.12g}"))
+
     def _with_unit(self, text: str) -> str:
         if not self.unit:
             return text
@@ -80,7 +94,7 @@ class Money:
 
 
 def _rounded(value: float | None, digits: int) -> str:
-    if value is not None and abs(value) < 1e15 and digits < 5:
+    if value is not None and abs(value) < 1e15 and digits < _IN_FULL:
         for word, size in _LARGE.items():
             if abs(value) >= size:
                 return amount(value / size, digits + 1) + _NO_BREAK + word

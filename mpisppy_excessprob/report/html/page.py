@@ -14,7 +14,7 @@ from ..distribution import Distribution
 from ..labels import baseline_of, kind_of, risk_label
 from . import charts, findings
 from .decisions import decisions
-from .numbers import Money, amount, digits_apart, percent, signed
+from .numbers import Money, amount, digits_alike, digits_apart, percent, signed
 
 
 def write_report(result: Result | Frontier, path: str | os.PathLike[str]) -> None:
@@ -70,7 +70,8 @@ def _digits(run: Result | Frontier, costs: list[Distribution]) -> int:
     groups = [[plan.mean for plan in plans if plan]]
     groups += [[plan.risk for plan in plans if plan]] if kind_of(run).is_cost else []
     groups += [[own.mean, *own.values[own.worst_first()[:1]]] for own in costs]
-    return max(map(digits_apart, groups))
+    alike = digits_alike(value for own in costs for value in own.values.tolist())
+    return max(alike, *map(digits_apart, groups))
 
 
 def _in_words(date: str | None) -> str | None:
