@@ -101,3 +101,11 @@ class Named(NamedTuple):
     omits_unused: bool = False
     # The equations that were written as a == b with variables on both sides, and became a - b.
     moved: Sequence[int] = ()
+
+
+def share_pattern(matrix: sparse.csr_array, other: sparse.csr_array) -> None:
+    """Let the matrix use the other's index arrays, if they are equal to its own."""
+    if matrix.indices is other.indices or matrix.nnz != other.nnz:
+        return
+    if np.array_equal(matrix.indptr, other.indptr) and (matrix.indices == other.indices).all():
+        matrix.indptr, matrix.indices = other.indptr, other.indices

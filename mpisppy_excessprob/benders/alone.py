@@ -1,7 +1,6 @@
 """One large scenario alone, by the level method. Its LP with x free would take far longer."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -11,12 +10,12 @@ from ..solvers import Model, Solver
 from .projection import admitted, projected, weights_of
 
 _MOST_ROUNDS = 40
+# The point is far closer to the optimum than the bound is.
+_GAP = 0.2
 
 
-def best_alone(
-    evaluator: Evaluator, j: int, x: Floats, solver: Solver, is_done: Callable[[float, float], bool]
-) -> Floats:
-    """From x on. `is_done` is given a bound on the scenario's optimum, and its least cost yet."""
+def best_alone(evaluator: Evaluator, j: int, x: Floats, solver: Solver) -> Floats:
+    """Roughly, from x on."""
     problem, best, least = evaluator.problem, x, math.inf
     for _ in range(_MOST_ROUNDS):
         batch = evaluator.cut_at(x, np.array([j]))
@@ -25,12 +24,12 @@ def best_alone(
             break
         if cost < least:
             best, least, weights = x, cost, weights_of(problem.first_cost, batch.slopes)
-        if least == math.inf:
+        if cost == math.inf:
             found = past_feasibility_cuts(evaluator, x, solver)
         else:
             program = evaluator.pools.alone(j)
             bound = Model(solver, program, "one scenario's cuts", "master").solve().bound
-            if bound >= least or is_done(bound, least):
+            if least - bound <= _GAP * abs(least):
                 break
             target = least - min(least - bound, 2 * abs(least) + 1) / 2
             found = projected(program, target, np.append(best, target), weights)

@@ -12,8 +12,6 @@ from .alone import best_alone
 from .projection import admitted
 
 _SAMPLED_SCENARIOS = 4
-# The gap to which a large scenario is solved alone. Its plan is far closer than its bound.
-_GAP = 0.2
 
 
 def starting_point(evaluator: Evaluator, solver: Solver) -> Floats | None:
@@ -42,7 +40,6 @@ def _by_cuts(evaluator: Evaluator, solver: Solver) -> Floats | None:
     first = evaluator.problem.first
     if (x := admitted(first, np.zeros(first.size), solver)) is None:
         return None
-    j = int(evaluator.problem.probabilities.argmax())
-    x = best_alone(evaluator, j, x, solver, lambda bound, cost: cost - bound <= _GAP * abs(cost))
+    x = best_alone(evaluator, int(evaluator.problem.probabilities.argmax()), x, solver)
     raised = np.where(first.program.integer, np.ceil(x - INTEGRALITY), x)
     return next((own for own in map(first.rounded, (raised, x)) if first.admits(own)), x)

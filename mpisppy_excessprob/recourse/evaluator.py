@@ -161,7 +161,7 @@ class Evaluator:
         elif not whole:
             scenarios = self._most_telling(record, scenarios, stage, goal)
         if stage == CUT:
-            return self._relax(record, scenarios)
+            return self.relax(record, scenarios)
         if stage >= SOLVED:
             effort = effort._replace(
                 work=effort.work * _EFFORT_GROWTH ** (stage - LP), rel_gap=0.0, rough_gap=0.0
@@ -228,7 +228,8 @@ class Evaluator:
             for cuts in self.ranks.batches(_plain_cuts, np.arange(self.problem.count)):
                 self.cuts.add(cuts)
 
-    def _relax(self, record: Record, variants: Ints) -> list[VariantCuts]:
+    def relax(self, record: Record, variants: Ints) -> list[VariantCuts]:
+        """As `cut_at`, at a candidate."""
         batch = self.cut_at(record.x, variants, is_candidate=True)
         # A Lagrangian cut may know more than the LP.
         known = np.where(batch.is_exact, -np.inf, record.lower[batch.scenarios])

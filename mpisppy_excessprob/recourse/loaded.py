@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ..base.arrays import Bools, Floats
 from ..base.cache import Cache
-from ..base.scenario import Program
+from ..base.scenario import Program, share_pattern
 from ..solvers import Model, Solver
 from ..solvers.linear import first_stage_rows
 
@@ -20,13 +20,15 @@ class RecourseRows:
     """Takes the first-stage rows out of programs, and keeps shared arrays shared."""
 
     def __init__(self, size: int, nonzeros: int = CACHED_NONZEROS) -> None:
-        self._size = size
+        self._size, self._last = size, sparse.csr_array((0, 0))
         self._known: Cache[int, tuple[Bools, sparse.csr_array]] = Cache(nonzeros)
 
     def of(self, program: Program) -> Program:
         if (known := self._known.get(id(program.matrix))) is None:
             kept = ~first_stage_rows(program.matrix, self._size)
             known = kept, program.matrix if kept.all() else program.matrix[kept]
+            share_pattern(known[1], self._last)
+            self._last = known[1]
             self._known.put(id(program.matrix), known, program.matrix.nnz + MODEL_OVERHEAD)
         kept, matrix = known
         if matrix is program.matrix:

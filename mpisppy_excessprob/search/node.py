@@ -91,4 +91,11 @@ class IndicatorSplit(NamedTuple):
         return children
 
 
-Split = DirectionSplit | IndicatorSplit
+class Postponement:
+    """No split: the node goes back to the list, behind those that now have lower bounds."""
+
+    def children(self, node: Node) -> list[Node]:
+        return [replace(node)]
+
+
+Split = DirectionSplit | IndicatorSplit | Postponement

@@ -12,7 +12,7 @@ from ..recourse.evaluator import Point
 from ..risk.form import BEYOND, WITHIN
 from ..risk.goal import Goal
 from .incumbent import Incumbent
-from .node import Node, Split
+from .node import Node, Postponement, Split
 from .tolerances import is_proved, reported_bound
 from .tree import Tree
 
@@ -157,7 +157,10 @@ class SearchState:
         self._tree.close(node)
 
     def branch(self, node: Node, split: Split) -> None:
-        self._tree.branch(node, split.children(node)[:: -1 if split.prefers_first else 1])
+        if isinstance(split, Postponement):
+            self._tree.replace(node, split.children(node))
+        else:
+            self._tree.branch(node, split.children(node)[:: -1 if split.prefers_first else 1])
 
     def raise_floor(self, bound: float) -> None:
         self._tree.floor = max(self._tree.floor, bound)

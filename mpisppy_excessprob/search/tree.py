@@ -41,6 +41,12 @@ class Tree:
         waiting += [self._heap[0][0]] if self._heap else []
         return min([self.closed_bound, *waiting])
 
+    @property
+    def next_bound(self) -> float:
+        """Of the best waiting node, if that would be taken before one that is added now."""
+        is_best_first = self._heap and len(self._heap) < _capacity(self._heap[0][2])
+        return self._heap[0][0] if is_best_first and not self._stack else math.inf
+
     def open_nodes(self) -> list[Node]:
         return [*self.in_flight, *self._waiting()]
 

@@ -107,7 +107,7 @@ class HighsEngine:
         self._options, self._relay = options, _Relay()
         self._is_mip = bool(program.integer.any())
         self.work, self._is_master = 0.0, style is Style.MASTER
-        self._size = Size.of(program)
+        self._size, self._is_warm = Size.of(program), style is Style.WARM
         small = style is not Style.ONCE
         highs.setOptionValue("small_matrix_value", 1e-12)
         if small:
@@ -167,7 +167,8 @@ class HighsEngine:
         else:
             highs.run()
         iterations = max(0, highs.getInfoValue("simplex_iteration_count")[1])
-        self.work = (self._size.mip_work if self._is_mip else self._size.lp_work)(iterations)
+        lp_work = self._size.warm_work if self._is_warm else self._size.lp_work
+        self.work = (self._size.mip_work if self._is_mip else lp_work)(iterations)
         status = highs.getModelStatus()
         outcome = _OUTCOMES.get(status, Outcome.FAILED)
         if not self._is_mip and (outcome is Outcome.OPTIMAL or self._is_nearly_optimal(status)):

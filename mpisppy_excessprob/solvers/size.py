@@ -17,6 +17,10 @@ class Size(NamedTuple):
     def lp_work(self, iterations: float) -> float:
         return 2e-4 + 4e-7 * (self.rows + self.columns) + self._pivots(iterations + 10)
 
+    def warm_work(self, iterations: float) -> float:
+        """Of a large LP near its optimal basis, where a pivot touches few of the rows."""
+        return 2e-4 + 5e-7 * (self.rows + self.columns) + iterations * (1.6e-5 + 2e-10 * self.rows)
+
     def mip_work(self, iterations: float) -> float:
         return 3e-3 + 3e-6 * self.nonzeros + 1.5e-4 * iterations + 1.5 * self._pivots(iterations)
 

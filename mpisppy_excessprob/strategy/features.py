@@ -69,6 +69,12 @@ class Features:
         return self.has_jumps or self.has_chance
 
     @property
+    def has_large_lps(self) -> bool:
+        """Whether rounds of LPs are nearly all of the work."""
+        is_plain = not (self.has_integer_recourse or self.has_chance)
+        return self.is_benders and self.is_large and is_plain
+
+    @property
     def moves_freely(self) -> bool:
         """Whether the master alone finds the best x for given integers and indicators."""
         return not (self.is_discrete or self.has_integer_recourse)

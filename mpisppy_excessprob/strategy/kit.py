@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from functools import cached_property
 
+from ..benders.large_rounds import LargeRounds
 from ..benders.level_set import LevelSet
 from ..benders.master import Master, MasterTuning
 from ..benders.pseudocosts import Pseudocosts
@@ -67,8 +68,17 @@ class Kit:
         return Probing(*own, self.parameters.probing)
 
     @cached_property
+    def large_rounds(self) -> LargeRounds:
+        level_set = LevelSet(self.master, self.candidates)
+        return LargeRounds(level_set, self.candidates, self.parameters.large_rounds, self.state)
+
+    @cached_property
     def benders(self) -> BendersBound:
-        rounds = Rounds(self.in_out(), self.candidates, self.parameters.rounds)
+        rounds = (
+            self.large_rounds
+            if self.features.has_large_lps
+            else Rounds(self.in_out(), self.candidates, self.parameters.rounds)
+        )
         own = rounds, self._fixing, self.probing, self.pseudocosts
         return BendersBound(self.state, *own, self._between_root_steps)
 

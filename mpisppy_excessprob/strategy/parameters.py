@@ -22,6 +22,7 @@ class Parameters(NamedTuple):
     rounds: RoundTuning = RoundTuning(
         accuracy=0.01, worthwhile=0.05, worthwhile_at_root=0.01, root_rounds=5
     )
+    large_rounds: RoundTuning = rounds._replace(worthwhile_at_root=0.1)
     probing: ProbingTuning = ProbingTuning(
         part=0.4, patience=1, root_patience=3, step=0.005, rounds=3, mip_work=1.0
     )

@@ -45,6 +45,11 @@ def _integers(f: Features) -> bool:
     return f.is_benders and f.has_integers
 
 
+def _quick_integers(f: Features) -> bool:
+    """With large LPs, the rounds at settled nodes are the search for plans."""
+    return _integers(f) and not f.has_large_lps
+
+
 def _sides_to_choose(f: Features) -> bool:
     return f.is_benders and f.moves_freely and f.has_indicators
 
@@ -61,17 +66,13 @@ NODE_PARTS = [
     Part("tables", "bound", lambda f: f.route == "table", Kit.table_bound),
     Part("benders", "bound", lambda f: f.is_benders, lambda k: k.benders.bound, is_needed=True),
     Part(
-        "rounding", "heuristic", _integers, lambda k: RoundedAverage(k.candidates).run, Share(0.1)
+        "rounding",
+        "heuristic",
+        _quick_integers,
+        lambda k: RoundedAverage(k.candidates).run,
+        Share(0.1),
     ),
     Part("rounding_up", "heuristic", _integers, lambda k: RoundedUp(k.candidates).run, Share(0.1)),
-    # A probe solves one scenario, and saves the heuristics whole rounds on those it rules out.
-    Part(
-        "probing",
-        "bound",
-        lambda f: f.is_benders and f.has_jumps and f.is_large,
-        lambda k: k.benders.probe,
-        at=lambda k, node, known: node.depth == 0,
-    ),
     Part(
         "smoothing",
         "heuristic",
@@ -86,7 +87,7 @@ NODE_PARTS = [
         lambda k: RecourseImprovement(k.candidates).run,
         Share(1.0),
     ),
-    Part("diving", "heuristic", _integers, lambda k: k.diving.run, Share(1.0), _solved),
+    Part("diving", "heuristic", _quick_integers, lambda k: k.diving.run, Share(1.0), _solved),
     Part(
         "neighbours",
         "heuristic",
@@ -98,7 +99,7 @@ NODE_PARTS = [
     Part(
         "rins",
         "heuristic",
-        lambda f: _integers(f) and f.master_fits and not f.has_chance,
+        lambda f: _quick_integers(f) and f.master_fits and not f.has_chance,
         lambda k: Rins(k.candidates, k.supplies.own_solver, k.parameters.rins).run,
         Share(0.5, first_run=2.0),
         _solved,
@@ -106,7 +107,7 @@ NODE_PARTS = [
     Part(
         "swapping",
         "heuristic",
-        lambda f: f.is_benders and f.moves_freely,
+        lambda f: f.is_benders and f.moves_freely and not f.has_large_lps,
         lambda k: k.swapping.run,
         Share(1.0),
         _solved,
@@ -127,6 +128,13 @@ NODE_PARTS = [
         Share(0.5),
     ),
     Part(
+        "postponing",
+        "branching",
+        lambda f: f.has_large_lps,
+        lambda k: k.large_rounds.postpone,
+        is_needed=True,
+    ),
+    Part(
         "lagrangian_cuts",
         "separator",
         lambda f: f.is_benders and f.has_integer_recourse,
@@ -142,7 +150,10 @@ NODE_PARTS = [
         lambda k, node, known: node.depth > 0 and k.recourse_leads(node, known),
     ),
     Part(
-        "probing", "bound", lambda f: f.is_benders and f.has_indicators, lambda k: k.benders.probe
+        "probing",
+        "bound",
+        lambda f: f.is_benders and f.has_indicators and not f.has_large_lps,
+        lambda k: k.benders.probe,
     ),
     Part(
         "points",
@@ -273,6 +284,7 @@ ENTRANTS = [
         lambda f: (
             f.is_benders
             and f.master_fits
+            and not f.has_large_lps
             and (f.has_integers or f.has_indicators)
             and (f.is_binary or not f.has_integer_recourse)
         ),

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from ..base.collective import gather
 from ..base.memory import require_memory
-from ..base.scenario import Scenario
+from ..base.scenario import Program, Scenario, share_pattern
 from ..base.stop import READING, Stop, Stopped
 from ..report.progress import heartbeat
 
@@ -44,19 +44,21 @@ def build(
         for name in names:
             stop.check()
             built.append(create(name))
-            if len(built) == 2 and (size := _unshared_bytes(*built)) >= _LARGE_BYTES:
+            if len(built) < 2 or not isinstance(last := built[-1], Scenario):
+                continue
+            before = cast(Scenario, built[-2]).program
+            share_pattern(last.program.matrix, before.matrix)
+            if len(built) == 2 and (size := _unshared_bytes(before, last.program)) >= _LARGE_BYTES:
                 require_memory(
                     f"a rank's share of {what} of {size / 2**20:.0f} MB", len(names), size
                 )
     return built
 
 
-def _unshared_bytes(one: Any, other: Any) -> int:
-    if not (isinstance(one, Scenario) and isinstance(other, Scenario)):
-        return 0
+def _unshared_bytes(one: Program, other: Program) -> int:
     first, second = (
         [p.cost, p.row_lower, p.row_upper, p.lower, p.upper, p.matrix.data, p.matrix.indices]
-        for p in (one.program, other.program)
+        for p in (one, other)
     )
     return sum(b.nbytes for a, b in zip(first, second, strict=True) if a is not b)
 

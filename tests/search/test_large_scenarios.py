@@ -18,10 +18,14 @@ from scipy import sparse
 import mpisppy_excessprob
 from mpisppy_excessprob.base import memory
 from mpisppy_excessprob.base.scenario import Program, Scenario
+from mpisppy_excessprob.base.stop import Stop
 from mpisppy_excessprob.benders.projection import projected
+from mpisppy_excessprob.benders.screening import Screening
 from mpisppy_excessprob.inputs.smps import records
 from mpisppy_excessprob.problem import assembly
+from mpisppy_excessprob.recourse.loaded import RecourseRows
 from mpisppy_excessprob.recourse.local import LocalScenarios
+from mpisppy_excessprob.tasks.building import build
 from mpisppy_excessprob.tasks.solve import solve
 
 
@@ -127,6 +131,42 @@ def test_no_scenario_is_solved_with_its_first_stage_free(model, risk, tmp_path, 
     assert result.bound <= truth.objective * (1 + 1e-7)
 
 
+@pytest.mark.parametrize(
+    "risk",
+    [{"weight": 4e4}, {"max_prob": 0.3}, slow({"weight": 1, "mean_weight": 0})],
+    ids=["weight", "limit", "probability"],
+)
+def test_screened_rounds_and_postponed_nodes_keep_the_optimum(risk, tmp_path, monkeypatch):
+    expansion(2, 8, 8).write(tmp_path / "model")
+    model = mpisppy_excessprob.SmpsModel(tmp_path / "model")
+    risk = risk | {"threshold": 108_650}
+    truth = mpisppy_excessprob.solve(model, method="extensive", rel_gap=1e-6, **risk)
+    screen, verdicts = Screening.cut_at, []
+    monkeypatch.setattr(Screening, "cut_at", lambda *a: verdicts.append(screen(*a)) or verdicts[-1])
+    result = mpisppy_excessprob.solve(model, known_optimum=truth.first_stage, **risk)
+    assert (result.status, truth.status) == ("optimal", "optimal")
+    assert result.objective == pytest.approx(truth.objective, rel=1.1e-4)
+    assert result.bound <= truth.objective * (1 + 1e-7)
+    assert set(verdicts) == {True, False} or "mean_weight" in risk
+    assert next(part for part in result.parts if part.name == "postponing").splits
+
+
+def test_matrices_with_one_pattern_share_their_indices():
+    def create(name):
+        entries = np.array([[1.0, 0, 0], [float(name), 2, 0], [0, name == "4", 3]])
+        ones, matrix = np.ones(3), sparse.csr_array(entries)
+        program = Program(ones, matrix, ones, 9 * ones, 0 * ones, 9 * ones, ones < 0)
+        return Scenario(name, None, program, ("x",))
+
+    programs = [scenario.program for scenario in build(["2", "3", "4"], create, Stop(), False)]
+    for own in (programs, list(map(RecourseRows(1).of, programs))):
+        two, three, four = (program.matrix for program in own)
+        assert three.indices is two.indices and four.indices is not three.indices
+        assert [m.toarray()[-2:].tolist() for m in (two, three, four)] == [
+            [[entry, 2, 0], [0, entry == 4, 3]] for entry in (2, 3, 4)
+        ]
+
+
 def test_a_time_limit_ends_the_reading(tmp_path, monkeypatch):
     expansion(2, 12, 3).write(tmp_path / "model")
     monkeypatch.setattr(records, "_CHUNK_CHARACTERS", 100)
@@ -138,12 +178,14 @@ def test_scenarios_that_cannot_fit_are_refused_after_two(monkeypatch):
     monkeypatch.setattr(memory, "memory_limit", lambda: 2**26)
     width, built = 2**17, []
 
-    def build(row):
+    def build_row(row):
         built.append(row)
         cost, matrix = np.full(width, row["price"]), sparse.csr_array(np.ones((1, width)))
         return mpisppy_excessprob.Matrices(cost, matrix, 1, names=[f"v{k}" for k in range(width)])
 
-    model = mpisppy_excessprob.TableModel(build, [{"price": 1.0 + k} for k in range(99)], ["v0"])
+    model = mpisppy_excessprob.TableModel(
+        build_row, [{"price": 1.0 + k} for k in range(99)], ["v0"]
+    )
     with pytest.raises(mpisppy_excessprob.InputError, match=r"asks for 99, but .* at most"):
         mpisppy_excessprob.solve(model)
     assert len(built) < 5

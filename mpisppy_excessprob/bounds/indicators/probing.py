@@ -9,7 +9,6 @@ import numpy as np
 
 from ...base.arrays import Ints
 from ...base.noise import noise
-from ...benders.alone import best_alone
 from ...benders.master import Master
 from ...recourse.evaluator import Evaluator
 from ...recourse.local import LocalScenarios
@@ -110,9 +109,6 @@ class Probing:
         evaluator, edge = self._evaluator, self._form.jumps[jump].edge
         if self._floors_in_vain >= _FLOORS_IN_VAIN:
             return False
-        if evaluator.problem.is_large and not node.depth and (x := node.point) is not None:
-            solver, j = self._master.model.solver, int(scenarios[0])
-            best_alone(evaluator, j, x, solver, lambda bound, cost: not bound <= edge < cost)
         exceeds = self._form.excesses(evaluator.floors(scenarios), 0.0)[jump]
         is_unseen = evaluator.problem.has_integer_recourse and not self._master.first.is_discrete
         if is_unseen and not (exceeds or node.depth):
