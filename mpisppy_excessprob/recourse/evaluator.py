@@ -28,6 +28,8 @@ CUT, LP, SOLVED, FINAL = 0, 1, 2, 100
 _REMEMBERED_NUMBERS = 10_000_000
 # A batch is this part of the scenarios.
 _LP_BATCHES, _MIP_BATCHES = 8, 16
+# With so many scenarios, one MIP's proof seldom decides anything, and workers need several.
+_FEWEST_TO_RETRY_TOGETHER = 500
 _EFFORT_GROWTH = 5.0
 # With so many scenarios, a point's first few LPs lend their duals to the rest.
 _FEWEST_TO_BORROW, _FIRST_LPS = 100, 12
@@ -300,7 +302,12 @@ class Evaluator:
             gaps = np.nan_to_num(record.upper - record.lower, nan=0.0, posinf=1e30)
         efforts = _EFFORT_GROWTH ** record.stages[scenarios].astype(float)
         scores = goal.sensitivity(record.lower, gaps + 1e-12, is_sure=True)[scenarios] / efforts
-        return self._from_each_rank(scenarios, scores, 1)
+        if len(record.stages) < _FEWEST_TO_RETRY_TOGETHER:
+            return self._from_each_rank(scenarios, scores, 1)
+        best, stages = scores.argmax(), record.stages[scenarios]
+        is_like = (stages == stages[best]) & ~(_EFFORT_GROWTH * scores < scores[best])
+        batch = len(record.stages) / _MIP_BATCHES
+        return self._from_each_rank(scenarios[is_like], scores[is_like], batch)
 
     def _from_each_rank(self, scenarios: Ints, scores: Floats, batch: float) -> Ints:
         owners = self.ranks.owners(scenarios)

@@ -36,6 +36,7 @@ _FUTILE_BASES, _BUNCHING_PAUSE = 6, 20
 # The first LP in each lane starts from a basis that was found at another x.
 _FEWEST_IN_A_LANE = 6
 _DUALS, _DUALS_AND_VALUES = Request(wants_values=False, wants_duals=True), Request(wants_duals=True)
+_Models = Cache[tuple[int, int], tuple[sparse.csr_array, Loaded]]
 
 
 class Relaxations:
@@ -55,8 +56,9 @@ class Relaxations:
         total = sum(program.matrix.nnz + MODEL_OVERHEAD for program in programs.values())
         self._has_own_models = total <= _OWN_MODELS_NONZEROS
         self._lps: Cache[int, Lp] = Cache(_CACHED_COLUMNS)
-        self._models: Cache[tuple[int, int], tuple[sparse.csr_array, Loaded]]
-        self._models = Cache(CACHED_NONZEROS)
+        self._models: _Models = Cache(CACHED_NONZEROS)
+        # Where scenarios share models, one with separated rows is seldom used again.
+        self._separated = self._models if self._has_own_models else Cache(CACHED_NONZEROS // 16)
         self._transposed: Cache[int, tuple[Program, sparse.csr_array]] = Cache(CACHED_NONZEROS)
         self._elastic: Cache[int, tuple[Program, Elastic]] = Cache(CACHED_NONZEROS // 4)
         self._open: Cache[tuple[int, bytes], OpenColumns] = Cache(8)
@@ -256,17 +258,21 @@ class Relaxations:
         j, program, *_ = batch.lps[place]
         return j if self._has_own_models else id(program.matrix), self._lane(batch, place)
 
+    def _models_for(self, lp: Lp) -> _Models:
+        return self._models if lp.unseparated is None else self._separated
+
     def _loaded(self, batch: Batch, place: int) -> Loaded | None:
-        matrix, loaded = self._models.get(self._key(batch, place)) or (None, None)
+        models = self._models_for(batch.lps[place])
+        matrix, loaded = models.get(self._key(batch, place)) or (None, None)
         return loaded if matrix is batch.lps[place].program.matrix else None
 
     def _load(self, batch: Batch, place: int) -> Loaded:
         self._check()
         program, key = batch.lps[place].program, self._key(batch, place)
-        if self._models.get(key) is not None:
+        if (models := self._models_for(batch.lps[place])).get(key) is not None:
             self._solver.meter.count_arrays(5e5 + 100 * program.matrix.nnz)
         loaded = Loaded(program, self._size, False, self._workers.solvers[key[1]])
-        self._models.put(key, (program.matrix, loaded), program.matrix.nnz + MODEL_OVERHEAD)
+        models.put(key, (program.matrix, loaded), program.matrix.nnz + MODEL_OVERHEAD)
         if self._last is not None:
             loaded.model.start_at(self._last.last_basis())
         return loaded
