@@ -29,6 +29,7 @@ from .lps.batch import Batch
 from .lps.dual_bank import with_equal_slopes
 from .lps.lp import Tightening
 from .lps.relaxation import Relaxations
+from .lps.stacks import Stacked, Stacks
 from .mips import MipEffort, Recourse, Solved
 from .subproblem import Priced, Pricing, Subproblem
 
@@ -106,12 +107,13 @@ class LocalScenarios:
         self._programs = Variants(programs, problem.patterns)
         by_variant = replace(problem, names=problem.names * len(problem.patterns.values))
         self._relaxations = Relaxations(self._programs, by_variant, solver, workers, tightenings)
+        self._stacks = Stacks(programs, problem, solver, workers, tightenings)
         self._helpers: dict[Any, Any] = {}
         # Each lane keeps at least one model, so large scenarios get fewer lanes.
         fitting = CACHED_NONZEROS // (problem.nonzeros // problem.count + MODEL_OVERHEAD)
         solvers = workers.solvers[: max(2, min(fitting, len(programs)))]
         self._lanes = [_Lane(self._size, own, len(solvers)) for own in solvers]
-        self._big_m: dict[int, float] = {}
+        self._big_m: dict[tuple[int, bool], float] = {}
         self._last_priced: dict[int, Floats] = {}
         # This rank's part of each list of points, by the list's purpose.
         self.lists: dict[str, Any] = {}
@@ -130,6 +132,9 @@ class LocalScenarios:
         is_mip = self.problem.has_integer_recourse
         wants_values = is_candidate and (is_mip or self.keeps_lp_solutions)
         parts = [self._no_batch()]
+        for stacked in () if wants_values else self._stacks.solve(scenarios, x):
+            parts.append(self._unstacked(stacked))
+            scenarios = scenarios[~np.isin(scenarios, stacked.scenarios)]
         for batch in self._relaxations.solve(scenarios, x, wants_values):
             parts.append(relaxed := self._with_cuts(batch))
             own, costs, is_exact, *_ = relaxed
@@ -264,20 +269,20 @@ class LocalScenarios:
         return self._minimum(j, program, request)[0] == math.inf
 
     @in_lanes
-    def big_m(self, j: int, solver: Solver | None = None) -> float:
+    def big_m(self, j: int, is_optional: bool = False, solver: Solver | None = None) -> float:
         """It covers the best recourse under every pattern that a plan may choose."""
         solver = solver or self._lane(j).solver
-        if j not in self._big_m:
+        if (key := (j, is_optional)) not in self._big_m:
             name, patterns = f"scenario {self.problem.names[j]}", self.problem.patterns
             if patterns.are_few:
                 own = np.arange(j, self.problem.variant_count, self.problem.count)
                 programs = [self._programs[v] for v in own[patterns.is_choice[own]].tolist()]
-                each = [derive_big_m(p, self._size, solver, name) for p in programs]
-                self._big_m[j] = max(each, default=math.inf)
+                each = [derive_big_m(p, self._size, solver, name, is_optional) for p in programs]
+                self._big_m[key] = max(each, default=math.inf)
             else:
-                self._big_m[j] = greatest_cost(self.program(j), solver, name)
+                self._big_m[key] = greatest_cost(self.program(j), solver, name)
             solver.meter.count_arrays(3e6)
-        return self._big_m[j]
+        return self._big_m[key]
 
     @in_lanes
     def price(self, leader: int, pricing: Pricing, multiplier: Floats, sides: np.ndarray) -> Priced:
@@ -299,6 +304,12 @@ class LocalScenarios:
         blocks = self._relaxations.block_cuts(batch)
         return RelaxedBatch(own, costs, costs == np.inf, slopes, heights - slopes @ x, *blocks)
 
+    def _unstacked(self, own: Stacked) -> RelaxedBatch:
+        blocks = slice(None if self.problem.blocks > 1 else 0)
+        cuts = own.slopes.sum(axis=1), own.intercepts.sum(axis=1)
+        by_block = own.slopes[:, blocks], own.intercepts[:, blocks]
+        return RelaxedBatch(own.scenarios, own.costs, np.isfinite(own.costs), *cuts, *by_block)
+
     def _no_batch(self) -> RelaxedBatch:
         size, blocks = self._size, self.problem.blocks * (self.problem.blocks > 1)
         cuts = np.zeros((0, size)), np.zeros(0), np.zeros((0, blocks, size)), np.zeros((0, blocks))
@@ -312,7 +323,7 @@ class LocalScenarios:
             programs = [self.program(j) for j in scenarios]
             needs_m = len(scenarios) > _LARGEST_BUNDLE_WITHOUT_M and form.jumps
             big_m = np.array(
-                [self.big_m(j, lane.solver) if needs_m else math.inf for j in scenarios]
+                [self.big_m(j, solver=lane.solver) if needs_m else math.inf for j in scenarios]
             )
             rooms = usable_rooms(form, big_m, pricing.least_eta)
             masses = self._bundles.masses[bundle, : len(scenarios)]

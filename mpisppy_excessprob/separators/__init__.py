@@ -8,6 +8,7 @@ from ..problem.assembly import Problem
 from ..problem.blocks import BLOCK_CUTS
 from ..recourse.evaluator import Evaluator, Separator
 from ..recourse.lps.lp import Tightening
+from ..recourse.lps.stacks import STACKS
 from . import integer_l_shaped, mixing
 from .capacity_mir import CapacityMir
 from .cutsets import Cutsets
@@ -30,7 +31,13 @@ FAMILIES: dict[Any, Callable[[Problem], bool]] = {
     Cutsets: _has_integer_x,
 }
 # Of all that can be left out. The last three come from the LPs' duals and from the master.
-NAMES = (*(family.name for family in FAMILIES), BLOCK_CUTS, mixing.NAME, integer_l_shaped.NAME)
+NAMES = (
+    *(family.name for family in FAMILIES),
+    BLOCK_CUTS,
+    STACKS,
+    mixing.NAME,
+    integer_l_shaped.NAME,
+)
 
 
 def tightenings(problem: Problem, meter: Meter) -> list[Tightening]:

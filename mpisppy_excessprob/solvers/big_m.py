@@ -16,7 +16,8 @@ from ..base.scenario import Program
 from . import Model, Outcome, Request, Solver
 from .linear import activity_range, first_stage_part, recourse_part, relaxation, tightened_bounds
 
-_AFFINE_RULE_ENTRIES = 200_000
+# The size up to which an affine rule is tried: where an M is needed, and where it is optional.
+_AFFINE_RULE_ENTRIES = 200_000, 5_000
 # Any feasible recourse gives a valid M, so these solves may stop early.
 _ROUGH = Request(rel_gap=0.01, watch=lambda progress: progress.work > 2.0)
 _HASTY = Request(rel_gap=0.01, watch=lambda progress: progress.work > 0.5)
@@ -84,9 +85,9 @@ def derive_big_m(
 
     The LP maximum of the cost bounds every recourse. Where a slack makes that unbounded, one
     recourse rule that is feasible at every x still bounds the optimal one. `is_optional` means that
-    there is a given M to fall back on, so that a hard recourse gets little time, and no rule.
+    there is another M to fall back on, so that a hard or large recourse gets little time.
     """
-    rough = _HASTY if is_optional else _ROUGH
+    rough, most = _HASTY if is_optional else _ROUGH, _AFFINE_RULE_ENTRIES[is_optional]
     maximum = greatest_cost(program, solver, name)
     if maximum == -math.inf:
         return -math.inf
@@ -98,7 +99,7 @@ def derive_big_m(
     fixed = _fixed_rule(recourse, lower, upper)
     if fixed is not None and first_cost < math.inf:
         ruled = first_cost + _least(fixed, solver, name, rough)
-    if min(maximum, ruled) == math.inf and (affine := _affine_rule(recourse, lower, upper)):
+    if min(maximum, ruled) == math.inf and (affine := _affine_rule(recourse, lower, upper, most)):
         # It is far larger than the scenario, and may be beyond a licence that covers the rest.
         with suppress(LicenceError):
             ruled = _least(affine, solver, name, rough)
@@ -155,7 +156,7 @@ def _fixed_rule(recourse: Program, lower: Floats, upper: Floats) -> Program | No
     )
 
 
-def _affine_rule(recourse: Program, lower: Floats, upper: Floats) -> Program | None:
+def _affine_rule(recourse: Program, lower: Floats, upper: Floats, most: int) -> Program | None:
     """The best worst case over the box where the continuous recourse is affine in x.
 
     Columns: the solution at the centre; for each x its slope in the continuous recourse; for each
@@ -169,7 +170,7 @@ def _affine_rule(recourse: Program, lower: Floats, upper: Floats) -> Program | N
         [recourse.matrix, sparse.eye_array(width, format="csr")[moving], [recourse.cost]],
         format="csr",
     )
-    if len(moving) == 0 or rows.nnz * size > _AFFINE_RULE_ENTRIES:
+    if len(moving) == 0 or rows.nnz * size > most:
         return None
     count = rows.shape[0]
     row_lower = np.concatenate([recourse.row_lower, recourse.lower[moving], [-np.inf]])

@@ -37,9 +37,12 @@ def derived_big_m(evaluator: Evaluator, incumbent: Incumbent, is_hasty: bool = F
     if not incumbent.goal.form.jumps:
         return np.zeros((0, evaluator.problem.count))
     from_objective = big_m_from_objective(incumbent.goal, evaluator.floors(), incumbent.value)
-    if is_hasty and np.isfinite(from_objective[:, incumbent.goal.probabilities > 0]).all():
+    is_optional = bool(np.isfinite(from_objective[:, incumbent.goal.probabilities > 0]).all())
+    if is_hasty and is_optional:
         return from_objective
-    return np.minimum(evaluator.ranks.each(LocalScenarios.big_m), from_objective)
+    scenarios = np.arange(evaluator.problem.count)
+    own = evaluator.ranks.each(LocalScenarios.big_m, scenarios, is_optional)
+    return np.minimum(own, from_objective)
 
 
 def rooms_and_eta(

@@ -26,6 +26,8 @@ class Batch:
         self.allowed = x if self.links is None else self.openings.clip(0, 1)[self.links.owners]
         self.costs = np.full(len(lps), np.nan)
         self.values: dict[int, Floats] = {}
+        # The last optimal one, with the infeasibilities that the solver admits.
+        self.solution: Solution | None = None
         # The cuts' values at x: the cost, or the violation of an infeasible LP; -inf for no cut.
         self.heights = np.full(len(lps), -np.inf)
         self.duals = np.zeros((transposed.shape[1], len(lps)))
@@ -45,7 +47,7 @@ class Batch:
         self.values.pop(place, None)
         if solution.outcome is Outcome.OPTIMAL:
             self.costs[place], self.heights[place] = solution.objective, solution.bound
-            self.duals[:, place] = solution.duals
+            self.duals[:, place], self.solution = solution.duals, solution
             if solution.values is not None:
                 self.values[place] = solution.values
         else:

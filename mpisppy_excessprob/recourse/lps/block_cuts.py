@@ -7,20 +7,19 @@ import numpy as np
 from scipy import sparse
 
 from ...base.arrays import Floats, Ints
-from ...problem.blocks import blocks_of
 from .batch import ZERO, Batch
 from .lp import Lp
 
 
 class BlockCuts:
-    """Serves every LP with the same matrix. `plain` is that matrix before any tightening."""
+    """Serves every LP with the same matrix. `of_columns` has the plain LP's blocks."""
 
-    def __init__(self, plain: sparse.csr_array, lp: Lp, size: int, count: int) -> None:
+    def __init__(self, of_columns: Ints, lp: Lp, size: int, count: int) -> None:
         # Kept so that its identity, by which this is cached, stays taken.
         self._matrix = matrix = lp.program.matrix
-        self._count, of_columns = count, blocks_of(plain, size, count)
         if (links := lp.links) is not None:
             of_columns = np.append(of_columns, of_columns[links.columns[links.copied]])
+        self._count, self.of_columns = count, of_columns
         self._of_rows = of_rows = np.zeros(matrix.shape[0], int)
         rows = np.arange(len(of_rows)).repeat(np.diff(matrix.indptr))
         np.maximum.at(of_rows, rows, of_columns[matrix.indices])

@@ -13,7 +13,7 @@ from ...base.scenario import Program
 from ...base.stop import Stopped
 from ...parallel.workers import LANES, Workers
 from ...problem.assembly import Problem
-from ...problem.blocks import BLOCK_CUTS
+from ...problem.blocks import BLOCK_CUTS, blocks_of
 from ...solvers import Model, Outcome, Request, Solver
 from ..loaded import CACHED_NONZEROS, MODEL_OVERHEAD, Loaded, RecourseRows
 from . import bunching
@@ -116,7 +116,9 @@ class Relaxations:
             matrix = lp.program.matrix
             if (cuts := self._block_cuts.get(id(matrix))) is None:
                 plain = self._programs[lp.scenario].matrix
-                cuts = BlockCuts(plain, lp, self._size, self._blocks)
+                cuts = BlockCuts(
+                    blocks_of(plain, self._size, self._blocks), lp, self._size, self._blocks
+                )
                 self._block_cuts.put(id(matrix), cuts, matrix.nnz + 100)
                 meter.count_arrays(5e5 + 100 * matrix.nnz)
             meter.count_arrays(6e4 + 20 * count * sum(matrix.shape))
