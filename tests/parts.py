@@ -24,6 +24,7 @@ from mpisppy_excessprob.heuristics.rins import Rins
 from mpisppy_excessprob.heuristics.scenario_plans import ScenarioPlans
 from mpisppy_excessprob.heuristics.smoothing import Smoothing
 from mpisppy_excessprob.risk.preference import Risk
+from mpisppy_excessprob.search.node import Postponement
 from mpisppy_excessprob.search.protocols import Relaxation, Stage, Strategy
 from mpisppy_excessprob.strategy.features import Features
 from mpisppy_excessprob.strategy.kit import Kit
@@ -88,11 +89,12 @@ class CheckedKit(Kit):
             "settled_point": lambda: rounding.SettledPoint(candidates).run,
             "scenario_plans": lambda: ScenarioPlans(candidates).run,
             "neighbours": lambda: self.neighbours.run,
-            "diving": lambda: Diving(candidates, self.in_out()).run,
+            "diving": lambda: Diving(candidates, self.in_out(), self.prices, None).run,
+            "finished_diving": lambda: self.diving.run,
             "rins": lambda: Rins(candidates, supplies.own_solver, parameters.rins).run,
             "polishing": lambda: self.polisher.run,
             "swapping": lambda: self.swapping.run,
-            "smoothing": lambda: Smoothing(candidates, self.in_out(), _nothing).run,
+            "smoothing": lambda: Smoothing(candidates, self.in_out(), self.prices, _nothing).run,
         }[name]()
 
     def _by_solver_tree(self, node, known):
@@ -140,6 +142,10 @@ class CheckedKit(Kit):
 
     def _check_split(self, node, split):
         """The children lose no first stage and no side, and each is smaller than the node."""
+        if isinstance(split, Postponement):
+            self.ran["postponed"] += 1
+            assert self.state.tree.next_bound < node.bound
+            return
         down, up = split.children(node)
         if (changed := down.sides != up.sides).any():
             assert node.sides[changed].tolist() == [0]

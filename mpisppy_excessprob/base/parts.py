@@ -32,7 +32,7 @@ class PartLedger:
         # The innermost part that is running. What is found outside any goes to nobody's account.
         self.current = PartStatistics("", "bound")
         # Of the solvers that race the tree.
-        self.work_of_entrants = 0.0
+        self.work_of_entrants = self.paced_work = 0.0
         # Is told of a part each time that it ends, or calls another.
         self.audit: Callable[[str], None] | None = None
         self._since = 0.0

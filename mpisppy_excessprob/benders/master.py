@@ -149,14 +149,22 @@ class Master:
         unknown = np.full(count, -np.inf), np.zeros(size), np.zeros((self.form.indices, count))
         return Estimate(-math.inf, values[:size], float(values[self.layout.eta]), *unknown)
 
-    def bound_only(self, cutoff: float) -> float:
-        """A quick bound from the present rows, which leaves their ages alone."""
+    def guess(self, cutoff: float, pivots: int) -> float:
+        """The optimum under the present rows after a few pivots. It leaves their ages alone."""
         if self._is_empty:
             return cutoff
-        request = Request(cutoff=math.inf if self.is_guided else cutoff, wants_values=False)
-        solution = self.model.solve(request)
-        is_infeasible = solution.outcome is Outcome.INFEASIBLE
-        return cutoff if is_infeasible else 0.0 if self.is_guided else solution.bound
+        most = math.inf if self.is_guided else cutoff
+        solution = self.model.solve(Request(cutoff=most, pivots=pivots, wants_values=False))
+        if solution.outcome is Outcome.INFEASIBLE:
+            return cutoff
+        is_cut_short = solution.outcome is Outcome.LIMIT
+        return (
+            0.0
+            if self.is_guided
+            else min(solution.objective, cutoff)
+            if is_cut_short
+            else solution.bound
+        )
 
     def separate(self, estimate: Estimate, accuracy: float = 0.0) -> bool:
         """Add the cuts that the last solution violates, if they matter. Says if any did."""

@@ -12,7 +12,7 @@ from ..problem.first_stage import FirstStage
 from ..recourse.evaluator import CUT, Record
 from ..search.allowance import Allowance
 from ..search.candidates import Candidates
-from ..search.node import DirectionSplit, Node
+from ..search.node import DirectionSplit, Node, Postponement
 from ..search.point_table import PointTable
 from ..search.protocols import Relaxation
 from ..search.state import SearchState
@@ -80,6 +80,9 @@ class PointBound:
             if record is None:
                 self._paused = None
                 return Relaxation(is_exhausted=True)
+            if record.stages.min() > CUT and not record.is_final and self._state.is_behind(node):
+                self._paused = None
+                return Relaxation(split=Postponement())
             if (split := self._reason_to_split(table)) is not None:
                 self._paused = None
                 return replace(known, split=split)

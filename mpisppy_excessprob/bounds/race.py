@@ -1,6 +1,5 @@
 """Solvers that work on the whole problem beside the tree. The one that gains fastest gets most."""
 
-import bisect
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -11,12 +10,12 @@ import numpy as np
 from ..base.errors import SolverFailure
 from ..base.meter import Meter
 from ..benders import master
+from ..search.history import WIDEST_GAP, History
 from ..search.node import Node
 from ..search.state import SearchState
 from ..solvers import lazy
 from .extensive import model
 
-_WIDEST_GAP = 0.15
 _DISPENSABLE = master.NAME, lazy.NAME, model.NAME
 
 
@@ -36,6 +35,8 @@ class RaceTuning(NamedTuple):
     # indicators have been decided or a plan has closed this part of the gap.
     youth: float
     worth_restarting: float
+    # Where an entrant's plans are wanted, its bound counts as higher by this part of the gap.
+    favour: float
 
 
 class Run(Protocol):
@@ -50,41 +51,6 @@ class Run(Protocol):
     def close(self) -> None: ...
 
 
-class _History:
-    """One method's bound against its own work."""
-
-    def __init__(self) -> None:
-        self.work = 1e-9
-        self._works: list[float] = []
-        self._bounds: list[float] = []
-
-    def advance(self, work: float, bound: float) -> None:
-        self.work += work
-        if bound > (self._bounds[-1] if self._bounds else -math.inf):
-            if len(self._works) > 1 and self.work < 1.02 * self._works[-1]:
-                self._bounds[-1] = bound
-            else:
-                self._works.append(self.work)
-                self._bounds.append(bound)
-
-    def bound_after(self, work: float) -> float:
-        place = bisect.bisect_right(self._works, work)
-        return self._bounds[place - 1] if place else -math.inf
-
-    def outlook(self, cutoff: float, more: float) -> tuple[float, float]:
-        """If each doubling of its work gains what the last did: the work that it still needs to
-        reach the cutoff, where that is at most `more`, and its bound after so much."""
-        if not self._bounds:
-            return math.inf, -math.inf
-        before = self._bounds[max(0, bisect.bisect_right(self._works, self.work / 2) - 1)]
-        # A leap from a trivial bound will not come again.
-        now = self._bounds[-1]
-        rate = min(now - before, _WIDEST_GAP * abs(now))
-        if (expected := now + rate * math.log2(1 + more / self.work)) <= cutoff or not rate:
-            return math.inf, expected
-        return self.work * (2 ** ((cutoff - now) / rate) - 1), cutoff
-
-
 @dataclass(eq=False)
 class Entrant:
     """`start` makes a run from a root. It gets no work until the tree has had `head_start`."""
@@ -92,16 +58,16 @@ class Entrant:
     name: str
     start: Callable[[Node], Run]
     head_start: float = 0.0
-    # Its bound counts as higher by this part of the gap, for the plans that it finds on the way.
-    favour: float = 0.0
+    # Whether its plans are wanted. A run that started without that starts again.
+    seeks_plans: Callable[[], bool] = lambda: False
     # An LP ends with its start, so that is not put off.
     is_mip: bool = True
     is_ready: Callable[[], bool] = lambda: True
     run: Run | None = None
-    history: _History = field(default_factory=_History)
+    history: History = field(default_factory=History)
     credit: float = 0.0
     # The incumbent's value, and the decided indicators, at the start of the run.
-    started_under: tuple[float, int] = math.inf, 0
+    started_under: tuple[float, int, bool] = math.inf, 0, False
 
 
 class Race:
@@ -110,8 +76,8 @@ class Race:
     ) -> None:
         self._state, self._entrants, self._meter, self._tuning = state, entrants, meter, tuning
         self._root: Node | None = None
-        self._tree, self._started = _History(), meter.work
-        self._looked, self._leader = meter.work, self._tree
+        self._tree, self._started = History(), meter.work
+        self._looked, self._leader = self._bounding_work, self._tree
 
     def take_turn(self) -> None:
         state, tree = self._state, self._state.tree
@@ -120,15 +86,13 @@ class Race:
         if self._root is None:
             nodes = tree.open_nodes()
             self._root = nodes[0] if len(nodes) == 1 and nodes[0].depth == 0 else state.root()
-        self._tree.advance(work := self._meter.work - self._looked, tree.bound_of_nodes)
+        self._tree.advance(work := self._bounding_work - self._looked, tree.bound_of_nodes)
         total = self._meter.work - self._started
         # A start cannot be paused, so it waits the longer the faster the tree's gap is closing,
         # and longest while another entrant leads.
-        cutoff = min(state.incumbent.gap_cutoff, 1e15)
-        before, now = (cutoff - self._tree.bound_after(self._tree.work / n) for n in (2, 1))
-        speed = before / now if 0 < now <= before < math.inf else 1.0
+        speed = 1 / self._tree.part_left(state.incumbent.gap_cutoff)
         patience = self._tuning.most_patience
-        patience = min(speed**3, patience) if self._leader is self._tree else patience
+        patience = min(min(speed, 1e3) ** 3, patience) if self._leader is self._tree else patience
         running = [
             entrant
             for entrant in self._entrants
@@ -146,11 +110,16 @@ class Race:
                 while entrant.credit > 0 and entrant in self._entrants and not state.is_done():
                     self._advance(entrant)
         finally:
-            self._looked = self._meter.work
+            self._looked = self._bounding_work
 
     def close(self) -> None:
         for entrant in self._entrants:
             self._end_run(entrant)
+
+    @property
+    def _bounding_work(self) -> float:
+        """The heuristics have a budget of their own, since their plans serve all."""
+        return self._meter.work - self._meter.parts.paced_work
 
     def _shares(self, running: list[Entrant], total: float) -> list[float]:
         """The tree's first."""
@@ -158,17 +127,21 @@ class Race:
         cutoff, bound = self._state.incumbent.gap_cutoff, self._state.bound
         needs, bounds = zip(*(own.outlook(cutoff, total) for own in histories), strict=True)
         # A poor plan says nothing of how much a lead is worth.
-        gap = min(cutoff - bound, _WIDEST_GAP * abs(bound)) if math.isfinite(bound) else 0.0
+        gap = min(cutoff - bound, WIDEST_GAP * abs(bound)) if math.isfinite(bound) else 0.0
         scores = [bounds[0]] + [
             # One that is favoured has the benefit of the doubt until it has a bound.
-            math.inf if own.favour and expected == -math.inf else expected + own.favour * gap
+            expected
+            if not own.seeks_plans()
+            else math.inf
+            if expected == -math.inf
+            else expected + tuning.favour * gap
             for own, expected in zip(running, bounds[1:], strict=True)
         ]
         is_ending = min(needs) < math.inf
         place = needs.index(min(needs)) if is_ending else scores.index(max(scores))
         self._leader = leader = histories[place]
 
-        def share(history: _History) -> float:
+        def share(history: History) -> float:
             work = min(history.work, leader.work)
             is_tied = history.bound_after(work) >= leader.bound_after(work) > -math.inf
             is_tied |= history.bound_after(math.inf) == -math.inf
@@ -179,14 +152,16 @@ class Race:
 
     def _restart_if_better(self, entrant: Entrant, total: float) -> None:
         assert self._root is not None
-        (value, decided), tuning = entrant.started_under, self._tuning
-        if entrant.run is None or entrant.history.work > tuning.youth * total:
+        (value, decided, sought_plans), tuning = entrant.started_under, self._tuning
+        if entrant.run is None:
             return
         now, bound = self._state.incumbent.value, self._state.bound
         is_closer = now - bound < (1 - tuning.worth_restarting) * (value - bound)
-        if is_closer or int(np.count_nonzero(self._root.sides)) > decided:
+        is_better = is_closer or int(np.count_nonzero(self._root.sides)) > decided
+        is_young = entrant.history.work <= tuning.youth * total
+        if (is_young and is_better) or entrant.seeks_plans() > sought_plans:
             self._end_run(entrant)
-            entrant.history = _History()
+            entrant.history = History()
 
     def _advance(self, entrant: Entrant) -> None:
         assert self._root is not None
@@ -197,6 +172,7 @@ class Race:
                     entrant.started_under = (
                         state.incumbent.value,
                         int(np.count_nonzero(self._root.sides)),
+                        entrant.seeks_plans(),
                     )
                     entrant.run = entrant.start(replace(self._root))
                 else:

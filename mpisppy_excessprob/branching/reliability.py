@@ -1,7 +1,7 @@
 """Reliability branching: on the integer or indicator that should raise the bound most."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,7 @@ class ReliabilityTuning(NamedTuple):
     # A variable's children are tried in the master until it has been seen to move this often.
     reliable: int
     most_trials: int
+    pivots: int
 
 
 class Reliability:
@@ -57,23 +58,37 @@ class Reliability:
         scores = _score(self._pseudocosts.gains(variables, fractions), room)
         order = np.argsort(-scores, kind="stable")
         untried = order[self._pseudocosts.experience(variables[order]) < tuning.reliable]
+        if len(untried):
+            # Heuristics and probes have moved the master.
+            self._master.enter(node.lower, node.upper, node.sides)
+            with unless_it_fails():
+                self._master.guess(math.inf, 10**6)
+        basis = self._master.model.last_basis() if len(untried) else None
         for place in untried[: tuning.most_trials].tolist():
             with unless_it_fails():
-                scores[place] = _score(self._trial(node, estimate, variables[place], room), room)
+                scores[place] = _score(
+                    self._trial(node, estimate, variables[place], room, basis), room
+                )
         place = int(scores.argmax())
         variable, fraction = int(variables[place]), float(fractions[place])
         down, up = (Origin(variable, step, estimate.bound) for step in (-fraction, 1 - fraction))
         below = math.floor(x[variable])
         falling, rising = self._pseudocosts.gains(variables[[place]], fractions[[place]])[:, 0]
         split = DirectionSplit(variable, below, below + 1, (down, up), rising > _UPWARD * falling)
+        self._master.model.start_at(basis)
         return float(scores[place]), split
 
-    def _trial(self, node: Node, estimate: Estimate, variable: int, room: float) -> Floats:
+    def _trial(
+        self, node: Node, estimate: Estimate, variable: int, room: float, basis: Any
+    ) -> Floats:
         value, gains = estimate.x[variable], np.zeros(2)
         split = DirectionSplit(variable, math.floor(value), math.floor(value) + 1)
         for side, child in enumerate(split.children(node)):
             self._master.enter(child.lower, child.upper, child.sides)
-            gains[side] = self._master.bound_only(estimate.bound + room) - estimate.bound
+            self._master.model.start_at(basis)
+            gains[side] = (
+                self._master.guess(estimate.bound + room, self._tuning.pivots) - estimate.bound
+            )
             self._pseudocosts.note(variable, split[1 + side] - value, gains[side])
         return gains
 

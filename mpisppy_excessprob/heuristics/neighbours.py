@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..base.arrays import Floats
+from ..base.arrays import Bools, Floats
 from ..recourse.evaluator import Point
 from ..search.candidates import Candidates
 from ..search.node import Node
 from ..search.point_table import PointTable
-from ..search.protocols import Relaxation
+from ..search.protocols import Estimate, Relaxation
 
 _MOST_ENTRIES = 1_000_000
 
@@ -31,11 +31,16 @@ class Neighbours:
             if self._around[1].step() is None:
                 return
 
-    def around(self, x: Floats) -> None:
-        """Tries each neighbour of another point that might beat the incumbent."""
-        table = PointTable("neighbours of a point", self._candidates, self._neighbours(x))
-        while table.step() is not None:
-            self._evaluator.meter.check()
+    def around(self, end: Estimate, cutoff: float) -> None:
+        """From a dive's end. LPs lead the way, so only the last point needs any MIPs."""
+        x, last = self._first.rounded(end.x), None
+        while last is None or not np.array_equal(x, last):
+            points = np.vstack([last := x, self._neighbours(x)])
+            best = PointTable("neighbours of a point", self._candidates, points).best_by_lps()
+            if best is None:
+                return
+            x = best
+        self._candidates.try_point(x)
 
     def _neighbours(self, x: Floats) -> Floats:
         program, problem, pool = self._first.program, self._evaluator.problem, self._evaluator.cuts
@@ -51,10 +56,21 @@ class Neighbours:
         up, down = np.unravel_index(
             np.argsort(changes, axis=None, kind="stable")[:most], changes.shape
         )
-        points = np.tile(np.append(x, 0.0), (len(up), 1))
-        points[np.arange(len(up)), ups[up]] += 1
-        points[np.arange(len(up)), downs[down]] -= 1
-        points = points[ups[up] != downs[down], :-1]
+        moves = np.zeros((len(up), len(x) + 1))
+        moves[np.arange(len(up)), ups[up]] += 1
+        moves[np.arange(len(up)), downs[down]] -= 1
+        moves = moves[ups[up] != downs[down], :-1]
+        moves = moves[self._allows(x + moves)]
+        if len(moves) ** 2 <= 2 * most:
+            # Where rows leave few steps, as in an assignment, an exchange takes two of them.
+            one, other = np.triu_indices(len(moves), 1)
+            pairs = moves[one] + moves[other]
+            moves = np.vstack([moves, pairs[self._allows(x + pairs)]])
+        return x + moves
+
+    def _allows(self, points: Floats) -> Bools:
+        program = self._first.program
         activity = points @ program.matrix.T
         is_met = (activity >= program.row_lower - 1e-7) & (activity <= program.row_upper + 1e-7)
-        return points[is_met.all(axis=1)]
+        is_inside = (points >= program.lower) & (points <= program.upper)
+        return is_met.all(axis=1) & is_inside.all(axis=1)

@@ -105,7 +105,7 @@ class Rins:
             return progress.work >= work
 
         try:
-            solution = model.solve(Request(_GAP, cutoff=cutoff, watch=watch))
+            solution = model.solve(Request(_GAP, cutoff=cutoff, watch=watch, lean=True))
         except SolverFailure:
             return [], False
         if solution.values is not None and solution.objective < cutoff:

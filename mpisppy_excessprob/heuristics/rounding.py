@@ -11,14 +11,17 @@ _NEGLIGIBLE = 0.01
 
 
 class _Rounding:
-    def __init__(self, candidates: Candidates) -> None:
+    """Its points are guesses where a dive will follow."""
+
+    def __init__(self, candidates: Candidates, is_guess: bool = False) -> None:
+        self._try = candidates.try_guess if is_guess else candidates.try_point
         self._candidates, self._first = candidates, candidates.evaluator.problem.first
 
 
 class RoundedAverage(_Rounding):
     def run(self, node: Node, known: Relaxation) -> None:
         if known.x is not None:
-            self._candidates.try_point(known.x)
+            self._try(known.x)
 
 
 class MostFrequent(_Rounding):
@@ -26,7 +29,7 @@ class MostFrequent(_Rounding):
         if (mixture := known.mixture) is not None:
             _, firsts, which = np.unique(mixture.xs.round(9), True, True, axis=0)
             frequent = np.bincount(which.ravel(), mixture.weights).argmax()
-            self._candidates.try_point(mixture.xs[firsts[frequent]])
+            self._try(mixture.xs[firsts[frequent]])
 
 
 class RoundedUp(_Rounding):
@@ -35,7 +38,7 @@ class RoundedUp(_Rounding):
     def run(self, node: Node, known: Relaxation) -> None:
         if known.x is not None:
             raised = np.ceil(known.x - _NEGLIGIBLE)
-            self._candidates.try_point(np.where(self._first.program.integer, raised, known.x))
+            self._try(np.where(self._first.program.integer, raised, known.x))
 
 
 class SettledPoint(_Rounding):

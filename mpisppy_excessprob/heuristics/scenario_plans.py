@@ -16,7 +16,8 @@ _GAP, _WORK = 0.01, 0.1
 class ScenarioPlans:
     """That of a middling scenario or, where that fails another, of a dear one."""
 
-    def __init__(self, candidates: Candidates) -> None:
+    def __init__(self, candidates: Candidates, is_guess: bool = False) -> None:
+        self._try = candidates.try_guess if is_guess else candidates.try_point
         self._candidates, self._ranks = candidates, candidates.evaluator.ranks
 
     def run(self, node: Node, known: Relaxation) -> None:
@@ -33,4 +34,4 @@ class ScenarioPlans:
                 solving = Request(rel_gap=_GAP), MipEffort(_WORK)
                 [(_, x)] = self._ranks.each(LocalScenarios.alone, [scenario], *solving)
                 if x is not None:
-                    self._candidates.try_point(x)
+                    self._try(x)

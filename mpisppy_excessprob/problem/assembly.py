@@ -51,6 +51,8 @@ class Problem:
     blocks: int = 1
     # Whether a scenario's LP is so large that a round of them outweighs all else.
     is_large: bool = False
+    # Of a recourse, on average.
+    rows: float = 0.0
 
     @property
     def count(self) -> int:
@@ -147,6 +149,7 @@ def assemble(
         digests=[summary.digest for summary in everyone],
         fingerprint=hashlib.sha256(repr((first_stage_names, identity)).encode()).hexdigest(),
         blocks=next((own[0] for own in counts if own), 1),
+        rows=rows - len(first.program.row_lower),
         is_large=rows - len(first.program.row_lower)
         >= max(_LARGE_ROWS, _LARGE_ROWS_FOR_A_VARIABLE * size),
     )

@@ -10,7 +10,7 @@ from ..base.arrays import Bools, Floats
 from ..base.stop import Stopped
 from ..problem.first_stage import ROW_TOLERANCE
 from ..problem.patterns import patterns_of
-from ..recourse.evaluator import LP, SOLVED, Evaluator, Point, Record
+from ..recourse.evaluator import CUT, LP, SOLVED, Evaluator, Point, Record
 from ..recourse.holding import plan_of, sparing
 from ..recourse.local import LocalScenarios
 from ..recourse.mips import MipEffort
@@ -18,6 +18,7 @@ from ..recourse.pools import VariantCuts
 from ..risk.chance import ChanceGoal
 from ..risk.goal import Goal
 from ..solvers import Solver
+from .allowance import Allowance
 from .choice import PART_OF_GAP, best_plan
 from .incumbent import Incumbent
 from .tolerances import allowed_gap
@@ -28,6 +29,9 @@ _HASTY_WORK, _USUAL_WORK = 0.03, 1.0
 _RECOURSE_PART = 0.3
 # A first try at a heuristic's point may leave this part of the search's gap, up to the second.
 _ROUGH_PART, _ROUGHEST = 0.2, 0.05
+# The part of all work, and the advance, for the MIPs at guesses: with no plan yet, and with one.
+_GUESSING = (0.5, 0.5), (0.1, 0.3)
+_FEWEST_TO_JUDGE = 4
 
 
 class Candidates:
@@ -38,6 +42,8 @@ class Candidates:
         # The search's relative gap.
         self.gap: Callable[[], float] = lambda: 0.0
         self._vertices: set[bytes] = set()
+        self._guesses = [Allowance(evaluator.meter, *own) for own in _GUESSING]
+        self._work_of_a_mip = 0.0
 
     @property
     def effort(self) -> MipEffort:
@@ -55,11 +61,40 @@ class Candidates:
     ) -> Record | None:
         """None where x, rounded, breaks a first-stage constraint."""
         if (record := self._record(x, tolerance)) is not None:
-            rough = 0.0 if fully else min(_ROUGHEST, _ROUGH_PART * self.gap())
+            rough, by_lps = 0.0 if fully else self._rough_gap, None
             while not record.is_tried and (fully or self._can_win(record)):
+                if by_lps is None and record.stages.min() == LP:
+                    by_lps = record.lower.copy()
+                if not (fully or by_lps is None or self._is_promising(record, by_lps)):
+                    break
                 is_first = not (self.incumbent.efficient or self._patterns.names)
                 self.step(record, fully or is_first, rough)
         return record
+
+    def try_lps(self, x: Floats) -> Record | None:
+        """As `try_point`, but for the MIPs of an integer recourse."""
+        if (record := self._record(x)) is not None:
+            while record.stages.min() == CUT and not record.is_tried and self._can_win(record):
+                self.step(record, not (self.incumbent.efficient or self._patterns.names))
+        return record
+
+    def try_guess(self, x: Floats) -> None:
+        """A point that no search has chosen gets its MIPs only where they take little work."""
+        if (record := self.try_lps(x)) is None:
+            return
+        meter, allowance = self.evaluator.meter, self._guesses[self.incumbent.best is not None]
+        while not record.is_tried and self._can_win(record):
+            left, started = int((record.stages < SOLVED).sum()), meter.work
+            if left * self._work_of_a_mip > allowance.credit:
+                return
+            with allowance.spend():
+                self.step(record, False, self._rough_gap)
+            solved = max(1, left - int((record.stages < SOLVED).sum()))
+            self._work_of_a_mip += ((meter.work - started) / solved - self._work_of_a_mip) / 2
+
+    @property
+    def _rough_gap(self) -> float:
+        return min(_ROUGHEST, _ROUGH_PART * self.gap())
 
     def settle(self, x: Floats) -> float:
         """Work at x until it is known not to beat the incumbent, if it can be. Returns a bound."""
@@ -185,6 +220,18 @@ class Candidates:
             return None
         self.offer(record := self.evaluator.record(x))
         return record
+
+    def _is_promising(self, record: Record, by_lps: Floats) -> bool:
+        """Whether it would win if the MIPs that are left added half of what the others have."""
+        is_left = record.stages == LP
+        is_known = ~is_left & (by_lps < record.upper) & (record.upper < math.inf)
+        if is_known.sum() < _FEWEST_TO_JUDGE or self._patterns.names:
+            return True
+        rise = float(np.median(record.upper[is_known] - by_lps[is_known]))
+        likely = record.lower + is_left * rise / 2
+        return (
+            self.incumbent.goal.bound(likely) < self.incumbent.gap_cutoff or not self.incumbent.best
+        )
 
     def _can_win(self, record: Record) -> bool:
         return self.bound(record) < self.incumbent.gap_cutoff

@@ -69,6 +69,18 @@ class PointTable:
             self._sweep()
         return record
 
+    def best_by_lps(self) -> Floats | None:
+        """Step until the most promising point needs MIPs. None once no point can win."""
+        self._apply_pool()
+        while (place := self._best()) is not None:
+            record = self._evaluator.record(self.points[place], self._costs.at(place))
+            is_known = self._candidates.bound(record) <= self._bounds[place] + 1e-12
+            if is_known and record.stages.min() > CUT and not record.is_final:
+                return record.x
+            self._evaluator.meter.check()
+            self.step()
+        return None
+
     def _best(self) -> int | None:
         """Stale bounds are still bounds, so only the least need be fresh."""
         is_fresh = np.zeros(len(self._bounds), bool)

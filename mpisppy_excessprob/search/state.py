@@ -19,6 +19,9 @@ from .tree import Tree
 # Of the searches that were left unfinished, the latest few keep their trees.
 _MOST_PAUSED = 4
 
+# A node is behind where its bound lies this part of the gap above the least.
+_BEHIND = 0.05
+
 
 class Answer(NamedTuple):
     goal: Goal
@@ -161,6 +164,11 @@ class SearchState:
             self._tree.replace(node, split.children(node))
         else:
             self._tree.branch(node, split.children(node)[:: -1 if split.prefers_first else 1])
+
+    def is_behind(self, node: Node) -> bool:
+        """Whether so much else comes first that dear work on the node would not raise the bound."""
+        least = self._tree.next_bound
+        return node.bound > least + _BEHIND * max(self.incumbent.value - least, 0.0)
 
     def raise_floor(self, bound: float) -> None:
         self._tree.floor = max(self._tree.floor, bound)

@@ -46,6 +46,10 @@ class Request(NamedTuple):
     # Ignore a gap among the user's options: the optimal cost itself is needed.
     exact: bool = False
     watch: Watch | None = None
+    # Leave out the heuristics that a watch cannot see into, and which can take many times the rest.
+    lean: bool = False
+    # An LP may end at a LIMIT after so many dual pivots, with a guess for its `objective`.
+    pivots: int | None = None
     # Reading an LP's solution can take longer than finding it, so only these are read.
     wants_values: bool = True
     wants_duals: bool = False

@@ -39,6 +39,14 @@ _NOT_FOR_SMALL_MIPS = (
     "mip_find_analytic_centre",
     "mip_detect_symmetry",
 )
+# None of these calls back while it runs.
+_NOT_WHEN_LEAN = (
+    "mip_heuristic_run_rins",
+    "mip_heuristic_run_rens",
+    "mip_heuristic_run_root_reduced_cost",
+    "mip_heuristic_run_feasibility_jump",
+    "mip_find_analytic_centre",
+)
 # Beyond this size an LP may run long enough to need interrupting.
 _LONG_LP_NONZEROS = 100_000
 _DEVEX = 1
@@ -120,6 +128,8 @@ class HighsEngine:
             highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
         for key, value in options.items():
             highs.setOptionValue(key, _as_text(value))
+        own = [option for option in _NOT_WHEN_LEAN if self._is_mip and option not in options]
+        self._unless_lean = {option: highs.getOptionValue(option)[1] for option in own}
         self._broken = False
         self._check(load(highs, program))
 
@@ -188,6 +198,8 @@ class HighsEngine:
             return Solution(
                 outcome, duals=np.asarray(ray) if has_ray else np.zeros(self._size.rows)
             )
+        if status == _Status.kIterationLimit and request.pivots:
+            return Solution(outcome, objective=highs.getObjectiveValue())
         detail = highs.modelStatusToString(status)
         if not self._is_mip or outcome not in (Outcome.OPTIMAL, Outcome.LIMIT):
             return Solution(outcome, detail=detail)
@@ -212,12 +224,16 @@ class HighsEngine:
         highs.setOptionValue("time_limit", seconds + (0 if self._is_mip else highs.getRunTime()))
         if self._is_mip or self._is_master:
             highs.setOptionValue("objective_bound", float(request.cutoff))
+        if self._is_master and "simplex_iteration_limit" not in self._options:
+            highs.setOptionValue("simplex_iteration_limit", request.pivots or highspy.kHighsIInf)
         if not self._is_mip:
             return
         for option, gap in zip(_GAP_OPTIONS, (request.rel_gap, request.abs_gap), strict=True):
             highs.setOptionValue(
                 option, float(gap if request.exact else self._options.get(option, gap))
             )
+        for option, is_usual in self._unless_lean.items():
+            highs.setOptionValue(option, is_usual and not request.lean)
         if "mip_feasibility_tolerance" not in self._options:
             highs.setOptionValue("mip_feasibility_tolerance", 1e-9 if request.tight else 1e-6)
         # The last solution would otherwise serve as a start, at the price of a solve to repair it.

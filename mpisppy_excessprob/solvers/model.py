@@ -205,7 +205,7 @@ class Model:
         ) and request.cutoff <= solution.bound < math.inf
         if solution.outcome is Outcome.INFEASIBLE or is_cut_off:
             return Solution(Outcome.INFEASIBLE, request.cutoff)
-        if solution.outcome is Outcome.LIMIT and not request.watch:
+        if solution.outcome is Outcome.LIMIT and not (request.watch or request.pivots):
             if self.solver.stop.ended_the_solver():
                 raise Stopped
             if not self.is_mip:

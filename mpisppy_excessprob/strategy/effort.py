@@ -6,9 +6,10 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from ..base.meter import Meter
-from ..search.incumbent import Incumbent
+from ..search.history import History
 from ..search.node import Node
 from ..search.protocols import Relaxation, Step
+from ..search.state import SearchState
 
 # Beyond this relative gap, no part waits to save up for its first run.
 _DIRE_GAP = 0.5
@@ -18,10 +19,12 @@ class EffortTuning(NamedTuple):
     # The part of the tree's work for these parts together: while they find plans, and at least.
     most: float
     least: float
-    # Under this relative gap, that shrinks in proportion.
-    wide_gap: float
+    # The least applies where doubling the work leaves only this part of the gap.
+    fast: float
     # The work that a part of weight 1 may do before it has earned any.
     advance: float
+    # The entrants' work counts as the tree's by this part.
+    from_entrants: float = 0.25
 
 
 class Share(NamedTuple):
@@ -29,6 +32,10 @@ class Share(NamedTuple):
 
     weight: float
     first_run: float = 0.0
+    # At its first chance it gets this many times the work so far, which is mostly the root's.
+    roots: float = 0.0
+    # Whether a second run at the same node can find more.
+    repeats: bool = False
 
 
 @dataclass
@@ -37,6 +44,8 @@ class _Account:
     credit: float
     # What it must have saved up: the work of its last run.
     need: float
+    roots: float
+    repeats: bool
     spent: float = 0.0
     gains: float = 0.0
 
@@ -50,36 +59,46 @@ class _Account:
 class EffortBudget:
     """The budget shrinks as the last gain recedes. Those parts get most of it that have paid."""
 
-    def __init__(self, meter: Meter, incumbent: Incumbent, tuning: EffortTuning) -> None:
-        self._meter, self._incumbent, self._tuning = meter, incumbent, tuning
+    def __init__(self, meter: Meter, state: SearchState, tuning: EffortTuning) -> None:
+        self._meter, self._state, self._tuning = meter, state, tuning
+        self._incumbent, self._history = state.incumbent, History()
         self._accounts: list[_Account] = []
         self._started = self._looked = self._paid_at = self._own_work
-        self._value = incumbent.value
+        self._value = state.incumbent.value
 
     def paced(self, call: Step, share: Share) -> Step:
         """The call, where it has the credit."""
         advance = 0.0 if share.first_run else self._tuning.advance * share.weight
-        self._accounts.append(account := _Account(share.weight, advance, share.first_run))
+        self._accounts.append(account := _Account(share.weight, advance, *share[1:]))
         return partial(self._run, account, call)
 
     @property
     def _own_work(self) -> float:
-        return self._meter.work - self._meter.parts.work_of_entrants
+        return (
+            self._meter.work - (1 - self._tuning.from_entrants) * self._meter.parts.work_of_entrants
+        )
 
     def _run(self, account: _Account, call: Step, node: Node, known: Relaxation) -> Any:
         meter, incumbent = self._meter, self._incumbent
         self._earn(node)
+        account.credit += account.roots * (self._own_work - self._started)
+        account.roots = 0.0
         is_urgent = not account.spent and incumbent.gap(node) > _DIRE_GAP * abs(incumbent.value)
-        if account.credit <= account.need * (not is_urgent):
-            return None
-        started, bound, cutoff, found = meter.work, node.bound, incumbent.gap_cutoff, None
-        # Cutting short the first plan's evaluation would only waste it.
-        with meter.budget(max(2 * account.credit, 0.0 if incumbent.best else 1 + meter.work)):
-            found = call(node, known)
-        if (spent := meter.work - started) > 0:
-            account.credit, account.need = account.credit - spent, spent
-            account.spent += spent
-            account.gains += incumbent.value < cutoff or node.bound - bound > incumbent.gap(node)
+        found, spent = None, math.inf
+        while spent and found is None and account.credit > account.need * (not is_urgent):
+            started, bound, cutoff = meter.work, node.bound, incumbent.gap_cutoff
+            # Cutting short the first plan's evaluation would only waste it.
+            with meter.budget(max(2 * account.credit, 0.0 if incumbent.best else 1 + meter.work)):
+                found = call(node, known)
+            if (spent := meter.work - started) > 0:
+                account.credit, account.need = account.credit - spent, spent
+                account.spent += spent
+                meter.parts.paced_work += spent
+                account.gains += incumbent.value < cutoff or node.bound - bound > incumbent.gap(
+                    node
+                )
+            if not account.repeats or incumbent.closes(node):
+                break
         return found
 
     def _earn(self, node: Node) -> None:
@@ -90,11 +109,10 @@ class EffortBudget:
         if work - self._looked < 0.005:
             return
         recency = (self._paid_at - self._started + 1) / (work - self._started + 1)
-        urgency = min(1.0, gap / (abs(value) + 1e-9) / tuning.wide_gap) if value < math.inf else 1.0
-        # Where the heuristics have found no plan at all, the tree is the likelier to.
-        part = max(
-            tuning.least, tuning.most * urgency * recency ** (0.5 if value < math.inf else 1)
-        )
+        self._history.advance(work - self._looked, self._state.bound)
+        left = self._history.part_left(self._incumbent.gap_cutoff)
+        urgency = max(0.0, (left - tuning.fast) / (1 - tuning.fast)) ** 2
+        part = max(tuning.least, tuning.most * urgency * recency)
         claims = [account.claim for account in self._accounts]
         earned, self._looked = part * (work - self._looked) / (sum(claims) or 1.0), work
         for account, claim in zip(self._accounts, claims, strict=True):

@@ -75,6 +75,10 @@ class Features:
         return self.is_benders and self.is_large and is_plain
 
     @property
+    def is_mip(self) -> bool:
+        return self.has_integers or self.has_indicators or self.has_integer_recourse
+
+    @property
     def moves_freely(self) -> bool:
         """Whether the master alone finds the best x for given integers and indicators."""
         return not (self.is_discrete or self.has_integer_recourse)

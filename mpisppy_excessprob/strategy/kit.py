@@ -25,13 +25,16 @@ from ..branching.reliability import Reliability
 from ..heuristics.diving import Diving
 from ..heuristics.neighbours import Neighbours
 from ..heuristics.polishing import Polisher
+from ..heuristics.prices import ExcessPrices
 from ..heuristics.rounding import MostFrequent, RoundedAverage
+from ..heuristics.smoothing import Smoothing
 from ..heuristics.swapping import Swapping
 from ..recourse.evaluator import Point
 from ..recourse.tables.hard import HardTable
 from ..search.node import Node
 from ..search.protocols import Bound, Heuristic, Relaxation
 from ..separators.mixing import Mixing
+from ..solvers.size import Size
 from .effort import EffortBudget
 from .features import Features
 from .parameters import Parameters
@@ -45,8 +48,12 @@ class Kit:
         self.evaluator, self.incumbent = self.candidates.evaluator, self.state.incumbent
         self.problem, self.first = self.evaluator.problem, self.evaluator.problem.first
         self.form, self.meter = self.state.goal.form, self.evaluator.meter
-        effort = parameters.large_effort if features.is_large else parameters.effort
-        self.effort = EffortBudget(self.meter, self.incumbent, effort)
+        effort = (
+            parameters.light_effort
+            if features.is_large or features.has_chance
+            else parameters.effort
+        )
+        self.effort = EffortBudget(self.meter, self.state, effort)
         # Those of a node's first stage, which also run between the steps of a long root.
         self.heuristics: Sequence[Heuristic] = ()
 
@@ -98,14 +105,21 @@ class Kit:
         return Neighbours(self.candidates)
 
     @cached_property
+    def prices(self) -> ExcessPrices:
+        return ExcessPrices(self.master, self.incumbent.goal)
+
+    @cached_property
+    def smoothing(self) -> Smoothing:
+        return Smoothing(self.candidates, self.in_out(), self.prices, self.swapping.polish)
+
+    @cached_property
     def diving(self) -> Diving:
-        trims = self.features.is_discrete and not self.features.has_integer_recourse
-        trims &= self.meter.parts.is_on("neighbours")
-        return Diving(
-            self.candidates,
-            self.in_out(),
-            self.neighbours.around if trims else None,
-        )
+        features, is_on, finish = self.features, self.meter.parts.is_on, None
+        if features.moves_freely and is_on("smoothing"):
+            finish = self.smoothing.finish
+        elif features.is_discrete and is_on("neighbours"):
+            finish = self.neighbours.around
+        return Diving(self.candidates, self.in_out(), self.prices, finish)
 
     @cached_property
     def swapping(self) -> Swapping:
@@ -120,7 +134,11 @@ class Kit:
         """About what the extensive form takes for its M and its first LP."""
         parameters, has_jumps = self.parameters, self.features.has_jumps
         for_m = has_jumps * self.problem.variant_count * parameters.work_for_an_m
-        return for_m + self.problem.nonzeros / parameters.nonzeros_for_unit_work
+        problem = self.problem
+        size = Size(math.ceil(problem.rows * problem.count), 0, problem.nonzeros)
+        # A MIP needs many such LPs, so it can wait for the dearer guess: a pivot for each row.
+        by_pivots = self.features.is_mip * parameters.pivots_for_a_row * size.lp_work(size.rows)
+        return for_m + max(problem.nonzeros / parameters.nonzeros_for_unit_work, by_pivots)
 
     @property
     def solver_tree_head_start(self) -> float:
@@ -133,6 +151,15 @@ class Kit:
             if is_scip
             else 2 + 2 * self.extensive_root_work * self.features.extensive_fits
         )
+
+    def wants_solver_plans(self) -> bool:
+        """A MIP solver's heuristics cannot be paused, so they run only where ours do poorly."""
+        features = self.features
+        if features.has_integer_recourse or not (features.is_benders and features.has_integers):
+            return features.has_integer_recourse and features.has_integers
+        if features.has_chance and features.master_fits:
+            return False
+        return self.diving.is_futile or not self.meter.parts.is_on("diving")
 
     def in_out(self) -> InOut:
         return (LevelSet if self.problem.is_large else InOut)(self.master, self.candidates)

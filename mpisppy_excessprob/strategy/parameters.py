@@ -33,7 +33,7 @@ class Parameters(NamedTuple):
         patience=0.03, root_patience=0.0, most_steps=40, most_root_steps=200
     )
     points: PointTuning = PointTuning(most_points=0, patience=30, finishing_work=0.1)
-    reliability: ReliabilityTuning = ReliabilityTuning(reliable=2, most_trials=6)
+    reliability: ReliabilityTuning = ReliabilityTuning(reliable=2, most_trials=6, pivots=30)
     spatial: SpatialTuning = SpatialTuning(most_variables=6, indicators_per_variable=10)
     dispersion: DispersionTuning = DispersionTuning(
         heavy_indicator=0.25, indicator_period=4, most_spatial_variables=10
@@ -48,13 +48,15 @@ class Parameters(NamedTuple):
         least_share=0.05,
         youth=0.2,
         worth_restarting=0.3,
+        favour=0.3,
     )
     solver_tree: SolverTreeTuning = SolverTreeTuning(
         accuracy=0.01, cutting=0.05, mixing=0.1, evaluating=0.2
     )
-    effort: EffortTuning = EffortTuning(most=0.75, least=0.05, wide_gap=0.08, advance=0.5)
+    effort: EffortTuning = EffortTuning(most=0.6, least=0.05, fast=0.5, advance=0.5)
     # With large scenarios every round of the tree is a plan, and a heuristic's rounds are dear.
-    large_effort: EffortTuning = EffortTuning(most=0.15, least=0.05, wide_gap=0.08, advance=0.5)
+    # Under a chance constraint the solver's tree finds the plans.
+    light_effort: EffortTuning = EffortTuning(most=0.15, least=0.05, fast=0.5, advance=0.5)
     # A child is taken next while its bound is within this part of the gap above the least.
     plunge: float = 0.25
     # A list of points has at most so many, and so many costs: for the root, and for another node.
@@ -71,12 +73,11 @@ class Parameters(NamedTuple):
     most_scenarios_in_a_mip: int = 1_000
     # The extensive form's first LP takes about a unit of work for so many nonzeros.
     nonzeros_for_unit_work: float = 50_000
+    pivots_for_a_row: float = 0.5
     work_for_an_m: float = 0.005
-    # A MIP solver's heuristics beat ours on integers, so its gap may be this much wider.
-    extensive_favour: float = 0.3
     # There the solver's plans have poor recourse, so they need our heuristics beside them.
     tree_share_with_integer_recourse: float = 0.6
-    scip_head_start: float = 30.0
+    scip_head_start: float = 20.0
     # Splits close in slowly on an optimum in a thin set, which a solver finds at once.
     deep: int = 8
 

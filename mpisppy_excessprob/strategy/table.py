@@ -14,7 +14,6 @@ from ..heuristics.recourse import RecourseImprovement
 from ..heuristics.rins import Rins
 from ..heuristics.rounding import MostFrequent, RoundedAverage, RoundedUp, SettledPoint
 from ..heuristics.scenario_plans import ScenarioPlans
-from ..heuristics.smoothing import Smoothing
 from ..search.node import Node
 from ..search.protocols import Relaxation
 from .effort import Share
@@ -69,15 +68,21 @@ NODE_PARTS = [
         "rounding",
         "heuristic",
         _quick_integers,
-        lambda k: RoundedAverage(k.candidates).run,
+        lambda k: RoundedAverage(k.candidates, is_guess=True).run,
         Share(0.1),
     ),
-    Part("rounding_up", "heuristic", _integers, lambda k: RoundedUp(k.candidates).run, Share(0.1)),
+    Part(
+        "rounding_up",
+        "heuristic",
+        _integers,
+        lambda k: RoundedUp(k.candidates, is_guess=True).run,
+        Share(0.1),
+    ),
     Part(
         "smoothing",
         "heuristic",
         lambda f: _sides_to_choose(f) and not (f.has_chance or f.is_large),
-        lambda k: Smoothing(k.candidates, k.in_out(), k.swapping.polish).run,
+        lambda k: k.smoothing.run,
         at=_solved,
     ),
     Part(
@@ -87,7 +92,14 @@ NODE_PARTS = [
         lambda k: RecourseImprovement(k.candidates).run,
         Share(1.0),
     ),
-    Part("diving", "heuristic", _quick_integers, lambda k: k.diving.run, Share(1.0), _solved),
+    Part(
+        "diving",
+        "heuristic",
+        _quick_integers,
+        lambda k: k.diving.run,
+        Share(1.0, roots=1.0, repeats=True),
+        _solved,
+    ),
     Part(
         "neighbours",
         "heuristic",
@@ -166,6 +178,7 @@ NODE_PARTS = [
         "heuristic",
         lambda f: f.is_benders and f.is_discrete,
         lambda k: SettledPoint(k.candidates).run,
+        at=lambda k, node, _: not (k.features.has_integer_recourse and k.state.is_behind(node)),
         is_needed=True,
     ),
     Part(
@@ -272,7 +285,7 @@ OPENERS = [
         lambda f: (
             not f.has_chance and (f.route == "extensive" or (f.is_benders and not f.is_large))
         ),
-        lambda k: ScenarioPlans(k.candidates).run,
+        lambda k: ScenarioPlans(k.candidates, _integers(k.features)).run,
     ),
 ]
 
@@ -292,6 +305,7 @@ ENTRANTS = [
             Entrant,
             start=k.solver_tree,
             head_start=k.solver_tree_head_start,
+            seeks_plans=lambda: k.features.has_chance,
             is_ready=lambda: k.benders.has_solved_root,
         ),
     ),
@@ -305,12 +319,10 @@ ENTRANTS = [
         ),
         lambda k: partial(
             Entrant,
-            start=k.extensive().start,
+            start=lambda root: k.extensive().start(root, lean=not k.wants_solver_plans()),
             head_start=k.extensive_root_work,
-            favour=k.parameters.extensive_favour * k.features.has_integers,
-            is_mip=k.features.has_integers
-            or k.features.has_indicators
-            or k.features.has_integer_recourse,
+            seeks_plans=k.wants_solver_plans,
+            is_mip=k.features.is_mip,
         ),
     ),
 ]

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -19,7 +20,7 @@ from parts import (
 from planning_models import stocking_truth
 from random_models import Truth, random_scenarios
 
-from mpisppy_excessprob.search.protocols import Relaxation
+from mpisppy_excessprob.search.protocols import Relaxation, Strategy
 
 LP_KINDS = [
     ("binary", "limited"),
@@ -108,6 +109,22 @@ def test_points(seeds):
 @SEEDS
 def test_points_that_the_reduced_costs_leave(seeds):
     assert sweep(DISCRETE_KINDS, seeds, "cuts points", "", **SMALL)["points"]
+
+
+@SEEDS
+def test_a_node_that_needs_mips_waits_until_its_bound_is_the_least(seeds):
+    def strategy(supplies):
+        parts = CheckedKit(supplies, ran)
+        stage = parts.stage("cuts points", "", "any_integer")
+        cuts, points = stage.bounds
+        deep = cuts, lambda node, known: points(node, known) if node.depth > 1 else None
+        return Strategy([replace(stage, bounds=deep)], plunge=1.0)
+
+    ran = Counter()
+    for seed in seeds:
+        truth = stocking_truth(seed, "integer", "integer", count=4)
+        check_bound_meets_optimum(truth, objective_of(0), strategy, 3.0)
+    assert ran["postponed"]
 
 
 @SEEDS

@@ -63,7 +63,7 @@ class FakeSolver:
         pass
 
 
-def race(by_tree, by_solver, tree_work, head_start=1.0, favour=0.0, **tuning):
+def race(by_tree, by_solver, tree_work, head_start=1.0, seeks_plans=lambda: False, **tuning):
     """Towards an incumbent worth 100."""
     truth = stocking_truth(0, "binary", count=2)
     session, goal = begun(truth.scenarios, truth.threshold, 1.0)
@@ -71,7 +71,7 @@ def race(by_tree, by_solver, tree_work, head_start=1.0, favour=0.0, **tuning):
     state.begin(goal)
     hold_incumbent_at(state.incumbent, 100.0)
     solver = FakeSolver(meter, by_solver)
-    entrants = [Entrant("it", solver.start, head_start, favour)]
+    entrants = [Entrant("it", solver.start, head_start, seeks_plans)]
     raced = Race(state, entrants, meter, TUNING._replace(**tuning))
     with state.selected(0.0) as root:
         for step in range(round(tree_work / STEP)):
@@ -97,9 +97,9 @@ def test_a_solver_that_is_behind_only_for_lack_of_work_is_not_starved():
     assert ahead > 3 * behind
 
 
-@pytest.mark.parametrize(("favour", "share"), [(0.0, 0.26), (0.3, 0.83)])
-def test_a_solver_with_no_bound_yet_leads_only_if_it_is_favoured(favour, share):
-    raced = race(lambda work: 50, lambda work: -math.inf, 50, favour=favour)
+@pytest.mark.parametrize(("is_wanted", "share"), [(False, 0.26), (True, 0.83)])
+def test_a_solver_with_no_bound_yet_leads_only_if_its_plans_are_wanted(is_wanted, share):
+    raced = race(lambda work: 50, lambda work: -math.inf, 50, seeks_plans=lambda: is_wanted)
     assert raced.share == pytest.approx(share, abs=0.02)
 
 
@@ -119,6 +119,24 @@ def test_only_a_young_solve_starts_again_for_the_root_s_indicators(youth, starts
     raced.solver.meter.work += 10
     raced.race.take_turn()
     assert raced.solver.starts == starts
+
+
+def test_a_solve_starts_again_once_its_plans_are_wanted():
+    wanted = []
+    raced = race(lambda work: 50, lambda work: 60, 2, seeks_plans=lambda: bool(wanted))
+    for starts in 1, 2, 2:
+        raced.solver.meter.work += 1
+        raced.race.take_turn()
+        assert raced.solver.starts == starts
+        wanted.append(True)
+
+
+def test_the_heuristics_work_earns_an_entrant_nothing():
+    raced = race(lambda work: 50, lambda work: 60, 2)
+    meter, before = raced.solver.meter, raced.solver.work
+    meter.work, meter.parts.paced_work = meter.work + 10, 10
+    raced.race.take_turn()
+    assert raced.solver.work == pytest.approx(before, abs=0.1)
 
 
 def test_its_failure_leaves_the_search_to_the_tree(monkeypatch):

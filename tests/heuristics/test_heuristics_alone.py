@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 from parts import CheckedKit, begun, hold_incumbent_at
 from planning_models import stocking_truth
-from random_models import cost_table, costs_at
+from random_models import Truth, cost_table, costs_at
+from scipy import sparse
 
+from mpisppy_excessprob.base.scenario import Program, Scenario
 from mpisppy_excessprob.search.protocols import Mixture, Relaxation
 
 WEIGHT = 25.0
@@ -39,6 +41,8 @@ def true_value(truth, plan, weight=WEIGHT):
     ("name", "kind", "count"),
     [
         ("diving", ("integer", "continuous"), 8),
+        ("finished_diving", ("mixed", "continuous"), 8),
+        ("finished_diving", ("integer", "integer"), 4),
         ("neighbours", ("binary", "continuous"), 8),
         ("rins", ("integer", "continuous"), 8),
         ("polishing", ("continuous", "mixed"), 4),
@@ -64,14 +68,49 @@ def test_it_closes_much_of_the_gap_of_a_poor_plan(name, kind, count):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_optimum_is_found_from_a_point_beside_it(seed):
     truth = stocking_truth(seed, "binary", "continuous", count=8)
-    parts, _, _ = at_root(truth)
+    parts, _, known = at_root(truth)
     points = np.array(list(itertools.product([0.0, 1], repeat=parts.first.size)))
     costs = cost_table(truth.scenarios, points)
     beside = points[((costs + WEIGHT * (costs > truth.limit)) @ truth.p).argmin()]
     beside[0] = 1 - beside[0]
     assert parts.incumbent.best is None
-    parts.neighbours.around(beside)
+    parts.neighbours.around(known.estimate._replace(x=beside), math.inf)
     assert parts.incumbent.value == pytest.approx(truth.by_big_m(WEIGHT))
+
+
+def test_two_jobs_change_places_where_no_single_move_pays():
+    """Each room holds 10. Jobs of 7 and 4 share one, and 6 and 3 the other."""
+    lengths, rooms = np.array([7.0, 4, 6, 3]), np.eye(2)
+    once, loads = np.kron(np.eye(4), np.ones(2)), np.kron(lengths, rooms)
+    matrix = sparse.csr_array(np.block([[once, np.zeros((4, 2))], [loads, -rooms]]))
+    sides = np.r_[np.ones(4), -np.inf, -np.inf], np.r_[np.ones(4), 10, 10]
+    is_x = np.arange(10) < 8
+    program = Program(1.0 * ~is_x, matrix, *sides, np.zeros(10), np.where(is_x, 1, np.inf), is_x)
+    parts, node, known = at_root(Truth([Scenario("s", 1.0, program, tuple("abcdefgh"))], 9.0))
+    parts.candidates.try_point(np.array([1.0, 0, 1, 0, 0, 1, 0, 1]))
+    assert parts.incumbent.value == 1
+    parts.make("neighbours")(node, known)
+    assert parts.incumbent.value == 0
+
+
+def test_a_dive_that_is_often_cut_short_still_ends():
+    truth = stocking_truth(1, "integer", "continuous", count=8)
+    parts, node, known = at_root(truth)
+    dive, turns = parts.make("diving"), 0
+    while parts.incumbent.best is None and (turns := turns + 1) < 200:
+        with parts.meter.budget(0.002):
+            dive(node, known)
+    assert turns > 1
+    assert parts.incumbent.value == pytest.approx(true_value(truth, parts.incumbent.best))
+
+
+def test_a_dive_leaves_no_price_in_the_master():
+    truth = stocking_truth(0, "mixed", "continuous", count=8)
+    parts, node, known = at_root(truth)
+    for work in 0.003, math.inf:
+        with parts.meter.budget(work):
+            parts.make("finished_diving")(node, known)
+        assert not parts.master.model.state.cost[parts.master.layout.excesses].any()
 
 
 def test_smoothing_finds_a_plan_within_a_limit_that_the_best_mean_breaks():

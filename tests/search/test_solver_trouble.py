@@ -86,7 +86,11 @@ def test_lasting_failure_stops_with_the_incumbent(method, fault):
 
 def test_frontier_keeps_its_points_after_a_failure():
     pairs, proved = TRUTH.efficient_pairs(), 0
-    for k in range(10, 200, 40):
+    with pytest.MonkeyPatch.context() as patch:
+        calls = sabotage(patch, "error", lambda call: False)
+        frontier(session_for(SCENARIOS, "frontier", threshold=TRUTH.threshold))
+    total = next(calls)
+    for k in 10, total - 2:
         session = session_for(SCENARIOS, "frontier", threshold=TRUTH.threshold)
         with pytest.MonkeyPatch.context() as patch:
             sabotage(patch, "error", lambda call, k=k: call >= k)

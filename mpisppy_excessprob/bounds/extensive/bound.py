@@ -49,9 +49,9 @@ class ExtensiveBound:
         """Leaves any split to the parts that follow."""
         self.bound(node, known)
 
-    def start(self, node: Node, tight: bool = False) -> ExtensiveSolve:
+    def start(self, node: Node, tight: bool = False, lean: bool = False) -> ExtensiveSolve:
         """A solve that has taken its first step."""
-        solve = ExtensiveSolve(self._model, self._candidates, self._polish, node, tight)
+        solve = ExtensiveSolve(self._model, self._candidates, self._polish, node, tight, lean)
         try:
             solve.advance(0.0)
         except BaseException as error:
@@ -61,7 +61,7 @@ class ExtensiveBound:
             assert self._fallback is not None
             self._note(f"HiGHS takes the extensive form: {str(error).partition('. ')[0]}.")
             self._model.solver = self._fallback
-            return self.start(node, tight)
+            return self.start(node, tight, lean)
         return solve
 
     def _solved(self, node: Node, tight: bool) -> ExtensiveSolve:

@@ -47,6 +47,7 @@ class ExtensiveSolve:
         polish: Polish | None,
         node: Node,
         tight: bool = False,
+        lean: bool = False,
     ) -> None:
         self._model, self._candidates, self._polish, self._node = model, candidates, polish, node
         self._evaluator, self._incumbent = candidates.evaluator, candidates.incumbent
@@ -64,6 +65,7 @@ class ExtensiveSolve:
             start=start,
             tight=tight,
             exact=tight,
+            lean=lean,
         )
         self._solve = PausableSolve(joint.model, request)
         self._untried: Floats | None = None
