@@ -31,6 +31,8 @@ class RaceTuning(NamedTuple):
     tree_share: float
     tied_share: float
     least_share: float
+    # One whose last doubling of work left less than this of its gap counts as such an entrant too.
+    promising: float
     # A run starts again from a better root while it has had at most this part of all work, if
     # indicators have been decided or a plan has closed this part of the gap.
     youth: float
@@ -144,7 +146,8 @@ class Race:
         def share(history: History) -> float:
             work = min(history.work, leader.work)
             is_tied = history.bound_after(work) >= leader.bound_after(work) > -math.inf
-            is_tied |= history.bound_after(math.inf) == -math.inf
+            is_tied |= history.bound_after(history.work / 2) == -math.inf
+            is_tied |= history.part_left(cutoff) < min(leader.part_left(cutoff), tuning.promising)
             least = tuning.tree_share if history is self._tree else tuning.least_share
             return max(least, tuning.tied_share * (is_tied and not is_ending))
 

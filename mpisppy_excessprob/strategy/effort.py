@@ -13,6 +13,9 @@ from ..search.state import SearchState
 
 # Beyond this relative gap, no part waits to save up for its first run.
 _DIRE_GAP = 0.5
+_SHORTEST_TURN = 0.3
+# A better plan counts where it closes this part of the gap.
+_NOTABLE = 0.02
 
 
 class EffortTuning(NamedTuple):
@@ -34,7 +37,7 @@ class Share(NamedTuple):
     first_run: float = 0.0
     # At its first chance it gets this many times the work so far, which is mostly the root's.
     roots: float = 0.0
-    # Whether a second run at the same node can find more.
+    # Whether a run that is cut short goes on later, and another at the same node can find more.
     repeats: bool = False
 
 
@@ -48,6 +51,10 @@ class _Account:
     repeats: bool
     spent: float = 0.0
     gains: float = 0.0
+
+    @property
+    def most_need(self) -> float:
+        return _SHORTEST_TURN if self.repeats else math.inf
 
     @property
     def claim(self) -> float:
@@ -68,7 +75,7 @@ class EffortBudget:
 
     def paced(self, call: Step, share: Share) -> Step:
         """The call, where it has the credit."""
-        advance = 0.0 if share.first_run else self._tuning.advance * share.weight
+        advance = 0.0 if share.first_run or share.roots else self._tuning.advance * share.weight
         self._accounts.append(account := _Account(share.weight, advance, *share[1:]))
         return partial(self._run, account, call)
 
@@ -86,25 +93,28 @@ class EffortBudget:
         is_urgent = not account.spent and incumbent.gap(node) > _DIRE_GAP * abs(incumbent.value)
         found, spent = None, math.inf
         while spent and found is None and account.credit > account.need * (not is_urgent):
-            started, bound, cutoff = meter.work, node.bound, incumbent.gap_cutoff
+            started, bound, value = meter.work, node.bound, incumbent.value
             # Cutting short the first plan's evaluation would only waste it.
             with meter.budget(max(2 * account.credit, 0.0 if incumbent.best else 1 + meter.work)):
                 found = call(node, known)
             if (spent := meter.work - started) > 0:
-                account.credit, account.need = account.credit - spent, spent
+                account.credit, account.need = account.credit - spent, min(spent, account.most_need)
                 account.spent += spent
                 meter.parts.paced_work += spent
-                account.gains += incumbent.value < cutoff or node.bound - bound > incumbent.gap(
+                account.gains += self._has_paid(value, node) or node.bound - bound > incumbent.gap(
                     node
                 )
             if not account.repeats or incumbent.closes(node):
                 break
         return found
 
+    def _has_paid(self, before: float, node: Node) -> bool:
+        value = self._incumbent.value
+        return value < before - _NOTABLE * min(self._incumbent.gap(node), abs(value), 1e30)
+
     def _earn(self, node: Node) -> None:
         tuning, work, value = self._tuning, self._own_work, self._incumbent.value
-        gap = self._incumbent.gap(node)
-        if value < self._value - min(gap, abs(value), 1e30) / 50:
+        if self._has_paid(self._value, node):
             self._value, self._paid_at = value, work
         if work - self._looked < 0.005:
             return
@@ -112,7 +122,10 @@ class EffortBudget:
         self._history.advance(work - self._looked, self._state.bound)
         left = self._history.part_left(self._incumbent.gap_cutoff)
         urgency = max(0.0, (left - tuning.fast) / (1 - tuning.fast)) ** 2
-        part = max(tuning.least, tuning.most * urgency * recency)
+        # Where the heuristics have found no plan at all, the tree is the likelier to.
+        part = max(
+            tuning.least, tuning.most * urgency * recency ** (0.5 if value < math.inf else 1)
+        )
         claims = [account.claim for account in self._accounts]
         earned, self._looked = part * (work - self._looked) / (sum(claims) or 1.0), work
         for account, claim in zip(self._accounts, claims, strict=True):

@@ -46,6 +46,7 @@ class Parameters(NamedTuple):
         tree_share=0.2,
         tied_share=0.35,
         least_share=0.05,
+        promising=0.9,
         youth=0.2,
         worth_restarting=0.3,
         favour=0.3,
