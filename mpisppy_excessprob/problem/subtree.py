@@ -17,6 +17,7 @@ from ..base.scenario import Program
 from ..risk.form import Form
 from ..solvers import Model
 from ..solvers.linear import first_stage_rows, relaxation, uncrossed
+from ..solvers.slacks import WithoutSlacks
 from ..solvers.state import ProgramState
 from .first_stage import FirstStage
 from .joint import JointModel, stacked_rows
@@ -67,7 +68,9 @@ class Subtree(JointModel):
         self._order = np.arange(len(state.cost))
         if form.has_eta:
             self._order = np.insert(np.delete(self._order, self.eta), tree.size, self.eta)
-        self.program = uncrossed(state.program().reordered(self._order))
+        ordered = uncrossed(state.program().reordered(self._order))
+        self._reduced = WithoutSlacks(ordered, tree.size + form.has_eta)
+        self.program = self._reduced.program
         del self.model, self._program
         # Whether an optimum has the best last stage on every path.
         self.weighs_every_cost = not (self.program.integer.any() or len(form.rows)) and bool(
@@ -81,7 +84,7 @@ class Subtree(JointModel):
         )
 
     def read(self, values: Floats) -> Reading:
-        values = values[self._order.argsort()]
+        values = self._reduced.restored(values)[self._order.argsort()]
         excesses = self.costs(values) - self._form.edges(values[self.eta])
         solutions = [values[places] for places in self._places]
         return Reading(solutions, values[self.indicators] > 0.5, excesses)
@@ -91,7 +94,7 @@ class Subtree(JointModel):
         values = np.full(len(self._order), np.nan)
         for places, solution in zip(self._places, solutions, strict=True):
             values[places] = np.rint(solution)
-        program, values = self.program, values[self._order]
+        program, values = self.program, values[self._order][self._reduced.kept]
         is_fixed = program.integer & ~np.isnan(values)
         lower, upper = (np.where(is_fixed, values, own) for own in (program.lower, program.upper))
         return relaxation(replace(program, lower=lower, upper=upper))
@@ -101,12 +104,14 @@ class Subtree(JointModel):
     ) -> tuple[Program, sparse.csr_array, Floats]:
         tree = self._tree
         columns = [tree.columns[j] for j in self.members]
-        shared = np.unique(np.concatenate(columns))
+        shared = np.flatnonzero(np.bincount(np.concatenate(columns)))
         leaves = [slice(len(own), None) for own in columns]
         widths = (len(p.cost) - len(own) for p, own in zip(programs, columns, strict=True))
         starts = list(accumulate(widths, initial=len(shared)))
+        in_shared = np.empty(tree.width, np.int32)
+        in_shared[shared] = np.arange(len(shared))
         self._places = [
-            np.concatenate([shared.searchsorted(own), np.arange(start, end)], dtype=np.int32)
+            np.concatenate([in_shared[own], np.arange(start, end, dtype=np.int32)])
             for own, (start, end) in zip(columns, pairwise(starts), strict=True)
         ]
 
@@ -131,7 +136,7 @@ class Subtree(JointModel):
                     seen.add(content)
                     rows.append((own.data, places[own.indices], own.lengths))
                     row_sides.append(sides)
-            priced = np.flatnonzero(program.cost)
+            priced = (program.cost != 0).nonzero()[0]
             costs.append((program.cost[priced], places[priced], np.array([len(priced)])))
         row_lower, row_upper = map(np.concatenate, zip(*row_sides, strict=True))
         matrix, width = stacked_rows(rows, starts[-1]), starts[-1]

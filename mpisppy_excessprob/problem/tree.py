@@ -51,9 +51,10 @@ class ScenarioTree:
                         f"scenarios {names[first]} and {names[j]} share the node {node.name}, "
                         f"but {cause}"
                     )
-        shared = {p: np.r_[np.arange(size), *(self.places[n.name] for n in p)] for p in set(paths)}
+        routes = [tuple(node.name for node in path) for path in paths]
+        shared = {r: np.r_[np.arange(size), *(self.places[n] for n in r)] for r in set(routes)}
         # Where each path's leading columns lie in x.
-        self.columns: list[Ints] = [shared[path] for path in paths]
+        self.columns: list[Ints] = [shared[route] for route in routes]
         self.lower = self._greatest(program.lower for program in programs)
         self.upper = -self._greatest(-program.upper for program in programs)
         self.integer = self._greatest(program.integer for program in programs) > 0

@@ -116,8 +116,9 @@ class SmpsProblem:
             path = [TreeNode("ROOT", ())]
             for stage, variables in enumerate(self._builder.names_by_stage[1:-1], 1):
                 known, past = children[path[-1].name], tuple(own[stage] for own in histories)
-                child = TreeNode(f"{path[-1].name}_{len(known)}", variables)
-                path.append(known.setdefault(past, child))
+                if past not in known:
+                    known[past] = TreeNode(f"{path[-1].name}_{len(known)}", variables)
+                path.append(known[past])
             paths.append(tuple(path[1:]))
         return paths
 
