@@ -264,7 +264,8 @@ def evaluate(
 
     The other arguments are those of `solve`. A plan that breaks a limit has the status
     "infeasible". So has one with no recourse in its `infeasible_scenarios`, which count as misses.
-    With `cc_indicator_var` and no `cc_alpha`, the indicator is 1 wherever it can be.
+    With `cc_indicator_var` and no `cc_alpha`, the indicator is 1 wherever it can be. With more
+    than two stages, the later decisions are optimised for the objective.
     """
     return cast(Result, _run("evaluate", locals()))
 

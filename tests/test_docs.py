@@ -18,11 +18,13 @@ def succeed(words, folder):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/writing-a-model.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/tutorial.md", "docs/writing-a-model.md", "docs/multistage.md"]
+)
 def test_commands_and_their_output(page, tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     blocks = re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
-    assert len(blocks) >= 3
+    assert len(blocks) >= 2
     output = ""
     for language, text in blocks:
         if language == "text":

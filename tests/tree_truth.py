@@ -68,7 +68,7 @@ class RandomTree(MeasureTruth):
             demand = int(self.demand[n])
             m.rows.add(met - m.surplus[t] == demand if self.has_surplus else met >= demand)
             decided = [m.y[t, 0], m.y[t, 1], m.s[t]]
-            cost += sum(int(a) * v for a, v in zip(self.prices[j][t], decided, strict=True))
+            cost += sum(float(a) * v for a, v in zip(self.prices[j][t], decided, strict=True))
             if t + 1 < len(places):
                 parent = self.paths[j][t - 1] if t else None
                 chance = self._mass(self.nodes[n]) / self._mass(parent or "ROOT")

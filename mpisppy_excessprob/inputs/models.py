@@ -52,7 +52,10 @@ class Matrices:
 
 @dataclass(frozen=True)
 class PyomoModel:
-    """A risk-neutral mpi-sppy model. `scenario_names_creator` serves only fresh scenarios."""
+    """A risk-neutral mpi-sppy model of two or more stages.
+
+    `scenario_names_creator` serves only fresh scenarios.
+    """
 
     scenario_creator: Callable[..., Any]
     scenario_names: Sequence[str]

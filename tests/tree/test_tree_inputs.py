@@ -147,6 +147,13 @@ def test_an_uneven_tree(write, tmp_path):
     assert result.recourse("D") == pytest.approx({"EARLY": 2, "LATE": 5, "RUSH": 2})
 
 
+def test_the_report_compares_plans_that_differ_only_later(tmp_path):
+    solve(smps(tmp_path, SCENARIOS), threshold=25, weight=30, report=tmp_path / "plan.html")
+    page = (tmp_path / "plan.html").read_text()
+    assert "The risk-neutral plan is the one that looks at the average alone" in page
+    assert "what to do in 2 later situations" in page
+
+
 @pytest.mark.parametrize("time", [TIME, EXPLICIT], ids=["implicit", "explicit"])
 @pytest.mark.parametrize(
     "stoch", [BLOCKS, INDEP, re.sub(r" T\d", "", BLOCKS), re.sub(r" T\d", "", INDEP)]
@@ -215,7 +222,7 @@ def test_mpisppys_examples_match_its_extensive_form(data, tmp_path):
 @pytest.mark.parametrize(
     ("name", "published"),
     [
-        ("pltexp/pltexpa-3-6", -13.969368),
+        slow("pltexp/pltexpa-3-6", -13.969368),
         slow("pltexp/pltexpa-4-6", -19.599417),
     ],
 )

@@ -1,10 +1,14 @@
 """What each option does on a tree, or why it is refused."""
 
+from pathlib import Path
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 import reservoir
+from marks import slow
 from mpisppy.opt.ef import ExtensiveForm
+from mpisppy.opt.ph import PH
 from mpisppy.tests.examples import farmer
 from mpisppy.utils import sputils
 from tree_truth import RandomTree
@@ -107,6 +111,7 @@ def test_comparisons(tree):
     assert tree.sign * found.baseline.objective == pytest.approx(tree.best(1.0, 30), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_plan_for_the_average_path():
     model = PyomoModel(reservoir.scenario_creator, reservoir.scenario_names_creator(4), FACTORS)
     found = solve(model, compare=True).comparison
@@ -116,6 +121,7 @@ def test_the_plan_for_the_average_path():
     assert found.value_of_stochastic_solution == pytest.approx(gain, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_threshold_from_a_quantile(tree):
     neutral = solve(tree.model(), level=0.5)
     for command, given in (solve, None), (evaluate, neutral.first_stage):
@@ -154,6 +160,7 @@ def test_infeasible_and_unbounded_trees(tree):
             assert solve(edited(tree, edit), **asked(tree), **more).status == status
 
 
+@pytest.mark.slow
 def test_a_stopped_run_resumes_with_its_nested_search(tmp_path):
     factors = {"branching_factors": [3, 3]}
     model = PyomoModel(reservoir.scenario_creator, reservoir.scenario_names_creator(9), factors)
@@ -193,8 +200,11 @@ def test_earlier_plans_serve_other_objectives(tree, tmp_path):
     assert tree.sign * study.solve(**asked(tree)).objective == pytest.approx(best, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_frontier_of_supported_points_with_a_baseline(tree):
     traced = frontier(tree.model(), threshold=tree.threshold, supported_only=True, baseline=ROOT)
+    traced.report("plans.html")
+    assert "later situations" in Path("plans.html").read_text()
     for point in traced.points:
         costs, weight = tree.check_plan(point), point.weight_range[0]
         assert tree.p @ costs + weight * point.risk == pytest.approx(tree.best(1, weight), abs=0.01)
@@ -202,7 +212,7 @@ def test_a_frontier_of_supported_points_with_a_baseline(tree):
     assert tree.sign * traced.comparison.baseline.mean == pytest.approx(tree.best(), abs=0.01)
 
 
-@pytest.mark.parametrize("measure", ["probability", "cvar"])
+@pytest.mark.parametrize("measure", ["probability", slow("cvar")])
 def test_the_creator_and_the_extension_in_mpisppys_extensive_form(measure):
     names, settings = reservoir.scenario_names_creator(4), {"threshold": 2600, "measure": measure}
     settings["weight"] = 3000 if measure == "probability" else 1
@@ -228,3 +238,30 @@ def test_the_creator_and_the_extension_in_mpisppys_extensive_form(measure):
             pytest.approx(ours.objective, rel=2e-4),
         )
         assert set(result.later_stages) == {"ROOT_0", "ROOT_1"}
+
+
+@pytest.mark.parametrize("chance", [slow(0.5), 0.3])
+def test_progressive_hedging_has_a_bound_only_with_the_right_nodes(chance):
+    def create(name):
+        model = reservoir.scenario_creator(name, **FACTORS)
+        model._mpisppy_node_list[1].cond_prob = chance
+        return model
+
+    options = {"solver_name": "highs", "PHIterLimit": 1, "defaultPHrho": 1, "convthresh": 0}
+    options |= dict.fromkeys(["verbose", "display_progress", "display_timing"], False)
+    options |= {"iter0_solver_options": {}, "iterk_solver_options": {}}
+    settings = {"threshold": 2600, "weight": 3000}
+    ph = PH(
+        options | {"linearize_proximal_terms": True},
+        reservoir.scenario_names_creator(4),
+        create,
+        all_nodenames=sputils.create_nodenames_from_branching_factors([2, 2]),
+        extensions=ExcessProbabilityExtension,
+        extension_kwargs=settings,
+    )
+    ph.ph_main()
+    result = ph.extobject.result
+    model = PyomoModel(create, reservoir.scenario_names_creator(4))
+    judged = evaluate(model, first_stage=result.first_stage, **settings)
+    assert result.objective == pytest.approx(judged.objective, rel=2e-4)
+    assert ("cond_prob" in result.message) == (result.bound is None) == (chance != 0.5)

@@ -46,7 +46,7 @@ def weight_for(tree):
     return {"probability": 30.0, "semideviation": 1.0}.get(tree.measure, 2.0)
 
 
-@pytest.mark.parametrize(("seed", "kind", "measure"), cases(8, 13))
+@pytest.mark.parametrize(("seed", "kind", "measure"), cases(8, 19))
 def test_weights(seed, kind, measure):
     tree = tree_for(seed, kind, measure)
     weight = weight_for(tree)
@@ -57,7 +57,7 @@ def test_weights(seed, kind, measure):
         assert ("extensive form" in (result.message or "")) == is_coupled
 
 
-@pytest.mark.parametrize(("seed", "kind", "measure"), cases(6, 23, MEASURES[:-1]))
+@pytest.mark.parametrize(("seed", "kind", "measure"), cases(6, 46, MEASURES[:-1]))
 def test_pure_risk_and_limits(seed, kind, measure):
     tree = tree_for(seed, kind, measure)
     least = tree.best(0.0, 1.0)
@@ -72,7 +72,7 @@ def test_pure_risk_and_limits(seed, kind, measure):
                 assert tree.risk_sign * result.least_risk == pytest.approx(least, abs=1e-3)
 
 
-@pytest.mark.parametrize(("seed", "kind", "measure"), cases(3, 25))
+@pytest.mark.parametrize(("seed", "kind", "measure"), cases(3, 54))
 def test_profiles(seed, kind, measure):
     tree = tree_for(seed, kind, measure)
     weight, budgets = weight_for(tree) / 2, [(tree.edge + 2, 0.45), (tree.edge + 9, 0.15)]
@@ -81,7 +81,7 @@ def test_profiles(seed, kind, measure):
     check(tree, result, tree.best(1.0, weight, budgets=budgets), weight)
 
 
-@pytest.mark.parametrize(("seed", "kind", "measure"), cases(3, 36))
+@pytest.mark.parametrize(("seed", "kind", "measure"), cases(3, 54))
 def test_frontiers(seed, kind, measure):
     tree = tree_for(seed, kind, measure)
     traced = frontier(tree.model(), **asked(tree))
@@ -103,7 +103,7 @@ def test_frontiers(seed, kind, measure):
             )
 
 
-@pytest.mark.parametrize(("seed", "kind", "measure"), cases(3, 26))
+@pytest.mark.parametrize(("seed", "kind", "measure"), cases(3, 50))
 def test_evaluate_optimises_the_later_decisions(seed, kind, measure):
     tree = tree_for(seed, kind, measure)
     weight, root = weight_for(tree), {"y[0,0]": 1, "y[0,1]": seed % 3, "s[0]": 8}
@@ -113,9 +113,28 @@ def test_evaluate_optimises_the_later_decisions(seed, kind, measure):
     check(tree, result, tree.best(1.0, weight), weight)
 
 
-@pytest.mark.parametrize(("seed", "kind", "measure"), cases(2, 12, MEASURES[:3]))
+@pytest.mark.parametrize(("seed", "kind", "measure"), cases(2, 18, MEASURES[:3]))
 def test_the_papers_bound(seed, kind, measure):
     tree = tree_for(seed, kind, measure)
     weight = weight_for(tree)
     result = solve(tree.model(), weight=weight, method="lagrangian", **asked(tree))
     check(tree, result, tree.best(1.0, weight), weight)
+
+
+@pytest.mark.parametrize(
+    ("seed", "unit", "penalty", "weight"),
+    mostly_slow(list(itertools.product(range(4), [1e-5, 1e5], [1, 1e6], [30, 1e9])), 31),
+)
+def test_costs_of_any_size(seed, unit, penalty, weight):
+    tree = RandomTree(seed, 3, "integer")
+    tree.prices = [unit * prices * [1, 1, penalty] for prices in tree.prices]
+    tree._offsets *= unit
+    tree.table = tree._every_policy()
+    tree.edge = float(np.median(tree.table[(tree.table @ tree.p).argmin()])) - 0.5 * unit
+    best = tree.best(1.0, unit * weight)
+    for method in ("auto", "extensive"):
+        threshold = tree.sign * tree.edge
+        result = solve(tree.model(), threshold=threshold, weight=unit * weight, method=method)
+        assert result.status == "optimal", result.message
+        assert tree.sign * result.objective == pytest.approx(best, rel=1e-4)
+        assert tree.sign * result.bound <= best + 1e-6 * abs(best)

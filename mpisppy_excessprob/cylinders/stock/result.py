@@ -5,6 +5,7 @@ wrong within the solver's tolerance; only a coupled extensive form keeps the sol
 """
 
 import math
+from collections import defaultdict
 from contextlib import closing
 from dataclasses import replace
 from typing import Any
@@ -31,6 +32,10 @@ from .trust import with_m_checked, without_bound
 _SAME_POINT, _SOLVER_TOLERANCE = 1e-9, 1e-5
 # The host's solves get none of our care for penalties. HiGHS proved false bounds from about 1e7.
 _TRUSTED_RATIO = 1e6
+_ODD_NODES = (
+    "No bound is claimed: mpi-sppy weighs its multipliers by the nodes' cond_prob, which do not "
+    "follow from the scenarios' probabilities."
+)
 _FREE_ETA = (
     "Only the first iteration's bound is claimed: the variable excess.level has no bounds, so "
     "later subproblems may be unbounded."
@@ -108,12 +113,25 @@ def opt_result(
         values = session.problem.scale * np.array([*result.scenario_values.values()])
         if doubt := session.problem.doubt(values, _TRUSTED_RATIO):
             result = without_bound(result, end, doubt)
+    if not is_ef and any(gather(comm, _has_odd_nodes(marks, result, comm))):
+        return without_bound(result, end, _ODD_NODES)
     if is_ef and not has_our_objective(opt):
         return without_bound(result, end, "No bound is claimed: the objective was changed.")
     if is_final:
         text = "The extensive form has rows or bounds beyond its scenarios', so the costs are "
         result = with_message(result, text + "those of its own recourse; `evaluate` may differ.")
     return with_m_checked(result, marks, comm, end)
+
+
+def _has_odd_nodes(marks: list[Indicated], result: Result, comm: Any) -> bool:
+    """Collective. Whether a later node's probability is not that of its scenarios."""
+    own = [(m.original.name, node) for m in marks for node in m.model._mpisppy_node_list[1:]]
+    masses: dict[str, float] = defaultdict(float)
+    for part in gather(comm, [(name, node.name) for name, node in own]):
+        for name, node in part:
+            masses[node] += result.probabilities[name]
+    given = ((getattr(node, "uncond_prob", math.nan), masses[node.name]) for _, node in own)
+    return not all(math.isclose(*pair, rel_tol=_SOLVER_TOLERANCE) for pair in given)
 
 
 def _average_first_stage(marks: list[Indicated], session: Session, must_agree: bool) -> Floats:

@@ -64,12 +64,8 @@ class Attempt:
         terms: Terms,
         raise_bound: Callable[[float], None],
     ) -> None:
-        self.session, self.leaves, self.terms, self.raise_bound = (
-            session,
-            leaves,
-            terms,
-            raise_bound,
-        )
+        self.session, self.leaves, self.terms = session, leaves, terms
+        self.raise_bound = raise_bound
         self.rel_gap = max(0.0, min(goal.rel_gap, 0.5) * _SOLVER_PART - SOLVER_NOISE)
         self.abs_gap = _SOLVER_PART * max(goal.abs_gap, goal.step)
         # The indicator that the last solution got wrong.

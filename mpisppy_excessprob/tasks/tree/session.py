@@ -3,7 +3,7 @@
 import copy
 import hashlib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -132,9 +132,11 @@ class TreeSession(Session):
 
     def solution(self, j: int, plan: Any) -> Floats | None:
         """All of a path's variables at a result's plan."""
-        later: Mapping[str, Mapping[str, float]] = plan.later_stages
-        own = (later[name].values() for name, _ in self.tree.nodes)
-        x = np.array([*plan.first_stage.values(), *(value for values in own for value in values)])
+        root = [plan.first_stage[name] for name in self.problem.first_stage_names]
+        x = np.zeros(self.tree.width)
+        x[: len(root)] = root
+        for node, variables in self.tree.paths[j]:
+            x[self.tree.places[node]] = [plan.later_stages[node][name] for name in variables]
         cost = self.problem.factor * plan.scenario_values[self.problem.names[j]]
         return self._leaves.solve(j, x, MipEffort(target=cost + noise(cost, 1e-7))).values
 

@@ -104,8 +104,8 @@ class Subtrees:
             restore(inner, json.loads(str(kept["header"])), kept)
         # The outer node counts as the inner search's first.
         earlier, counted = outer.state.nodes, max(1, state.nodes)
-        if (limit := outer.options.node_limit) is not None:
-            inner.search.node_limit = limit - earlier + state.nodes
+        limit, inner.search.stall_limit = outer.options.node_limit, outer.options.stall_limit
+        inner.search.node_limit = None if limit is None else limit - earlier + state.nodes
 
         def note() -> None:
             outer.state.nodes = earlier + max(0, state.nodes - counted)
