@@ -69,12 +69,14 @@ class Diving:
         # By rule, the best value that the cuts have seen at a dive's end, and the work.
         self._values, self._works = np.full(len(_RULES), np.inf), np.zeros(len(_RULES))
         self._finished: set[bytes] = set()
-        self._failures = 0
+        self._dives = 0
 
     @property
     def is_futile(self) -> bool:
-        """Whether each rule has had a few dives, and none has come to an end."""
-        return self._failures >= 2 * len(_RULES) and not self._finished
+        """Whether each rule has had its dives, with no plan to show for them."""
+        if self._incumbent.best is None:
+            return self._dives >= len(_RULES)
+        return self._dives >= 2 * len(_RULES) and not self._finished
 
     def run(self, node: Node, known: Relaxation) -> None:
         assert known.estimate is not None
@@ -99,7 +101,7 @@ class Diving:
             if self._finish is not None and integers not in self._finished:
                 self._finish(end, cutoff)
             self._finished.add(integers)
-        self._dive, self._failures = None, self._failures + (end is None)
+        self._dive, self._dives = None, self._dives + 1
 
     def _start(self, node: Node) -> tuple[Box, np.ndarray]:
         """The node or, at times, a box that keeps much of the incumbent and rules it out."""
@@ -136,6 +138,8 @@ class Diving:
                 continue
             x, dive.costs = estimate.x, estimate.costs
             dive.work_since_cuts += meter.work - started
+            # Rounding adds risk, so a limit that a fractional point meets says little.
+            self._prices.adapt(dive.costs, may_fall=first.is_integral(x))
             if first.is_integral(x):
                 attempt = self._candidates.try_lps if self._finish else self._candidates.try_point
                 if (record := attempt(x)) is None:

@@ -1,8 +1,12 @@
 """Local search around the incumbent of a discrete first stage, steered by the cuts."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
 from ..base.arrays import Bools, Floats
+from ..base.noise import noise
 from ..recourse.evaluator import Point
 from ..search.candidates import Candidates
 from ..search.node import Node
@@ -10,6 +14,8 @@ from ..search.point_table import PointTable
 from ..search.protocols import Estimate, Relaxation
 
 _MOST_ENTRIES = 1_000_000
+# The weight that stands in for a limit on the probability, in ranges of the scenarios' costs.
+_STEEPNESS = 5.0
 
 
 class Neighbours:
@@ -32,15 +38,31 @@ class Neighbours:
                 return
 
     def around(self, end: Estimate, cutoff: float) -> None:
-        """From a dive's end. LPs lead the way, so only the last point needs any MIPs."""
-        x, last = self._first.rounded(end.x), None
-        while last is None or not np.array_equal(x, last):
-            points = np.vstack([last := x, self._neighbours(x)])
-            best = PointTable("neighbours of a point", self._candidates, points).best_by_lps()
-            if best is None:
-                return
+        """From a dive's end. A broken limit shows no way, so it becomes a steep weight."""
+        goal, x = self._incumbent.goal, self._first.rounded(end.x)
+        costs = end.costs[np.isfinite(end.costs)]
+        is_broken = goal.bound(end.costs) == math.inf > goal.most_risk and len(costs)
+        if not is_broken or goal.measure.is_cost or goal.form.indices:
+            return self._descend(self._candidates, x)
+        weight = goal.weight + _STEEPNESS * (np.ptp(costs) + noise(costs.max()))
+        lenient = self._candidates.under(replace(goal.limited(None), weight=weight))
+        try:
+            self._descend(lenient, x)
+        finally:
+            for plan in lenient.incumbent.efficient:
+                self._candidates.offer(self._evaluator.record(plan.x))
+
+    def _descend(self, candidates: Candidates, x: Floats) -> None:
+        """LPs lead the way, so only the last point needs any MIPs."""
+        while True:
+            before, points = candidates.incumbent.best, np.vstack([x, self._neighbours(x)])
+            best = PointTable("neighbours of a point", candidates, points).best_by_lps()
+            if best is None and (found := candidates.incumbent.best) and found is not before:
+                best = found.x
+            if best is None or np.array_equal(best, x):
+                break
             x = best
-        self._candidates.try_point(x)
+        candidates.try_point(x)
 
     def _neighbours(self, x: Floats) -> Floats:
         program, problem, pool = self._first.program, self._evaluator.problem, self._evaluator.cuts

@@ -20,7 +20,8 @@ from ..search.protocols import Estimate
 _NEAR = 0.01
 # Where a limit is broken, its jump's weight grows by this factor; where not, it falls.
 _GROWTH, _DECAY = 2.5, 0.85
-# The range of that weight, in spreads.
+# That weight at first, and its range, in spreads.
+_FIRST_LIMIT_WEIGHT = 4.0
 _LIMIT_WEIGHTS = 0.01, 1000.0
 
 
@@ -34,7 +35,7 @@ class ExcessPrices:
         has_mean = bool(form.objective[0])
         self._allowances = form.allowances[self._jumps] if has_mean else np.zeros(len(self._jumps))
         self._own_weights = form.penalties[self._jumps].sum(axis=1) * has_mean
-        self._limit_weights = 1.0 * (self._allowances < math.inf)
+        self._limit_weights = _FIRST_LIMIT_WEIGHT * (self._allowances < math.inf)
         self.spread, self.apply = 0.0, False
         self._width, self._weights, self._prices = 0.0, np.zeros(0), np.zeros(0)
 
@@ -58,16 +59,21 @@ class ExcessPrices:
         if not self.apply:
             return
         masses, limit_weights = self._form.probabilities, self._limit_weights
-        excesses: Floats = np.zeros((len(self._jumps), len(masses)))
-        if costs is not None:
-            excesses = self._excesses(costs)
-            is_broken = (excesses > 2 * _NEAR * self.spread) @ masses > self._allowances
-            changed = (limit_weights * np.where(is_broken, _GROWTH, _DECAY)).clip(*_LIMIT_WEIGHTS)
-            self._limit_weights = limit_weights = np.where(limit_weights > 0, changed, 0.0)
+        excesses = (
+            np.zeros((len(self._jumps), len(masses))) if costs is None else self._excesses(costs)
+        )
         self._width = width * self.spread
         self._weights = np.outer(self._own_weights + self.spread * limit_weights, masses)
         self._prices = self._weights * self._width / (self._width + excesses) ** 2
         self._master.price_excesses(self._prices)
+
+    def adapt(self, costs: Floats, may_fall: bool = True) -> None:
+        """The limits' weights, to whether these costs break them."""
+        if self.apply:
+            is_beyond = self._excesses(costs) > 2 * _NEAR * self.spread
+            is_broken = is_beyond @ self._form.probabilities > self._allowances
+            changed = self._limit_weights * np.where(is_broken, _GROWTH, _DECAY**may_fall)
+            self._limit_weights = np.where(changed > 0, changed.clip(*_LIMIT_WEIGHTS), 0.0)
 
     def solve(self, cutoff: float, accuracy: float) -> Estimate | None:
         """None where the cuts put the master's solution past the cutoff."""

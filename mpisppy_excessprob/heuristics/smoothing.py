@@ -60,6 +60,7 @@ class Smoothing:
                 prices.set(width, costs)
                 if (step := self._solved(rounds, cutoff)) is None:
                     break
+                prices.adapt(step.costs)
                 found.append(step._replace(costs=prices.lenient(costs := step.costs)))
         if found:
             best = min(reversed(found), key=lambda step: goal.bound(step.costs))

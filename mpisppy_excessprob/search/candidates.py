@@ -43,7 +43,13 @@ class Candidates:
         self.gap: Callable[[], float] = lambda: 0.0
         self._vertices: set[bytes] = set()
         self._guesses = [Allowance(evaluator.meter, *own) for own in _GUESSING]
-        self._work_of_a_mip = 0.0
+        self._work_of_a_mip, self._is_counted = 0.0, True
+
+    def under(self, goal: Goal) -> "Candidates":
+        """For a heuristic that steers by another goal, with an incumbent of its own."""
+        other = Candidates(self.evaluator, Incumbent(goal), self._solver)
+        other.gap, other._is_counted = self.gap, False
+        return other
 
     @property
     def effort(self) -> MipEffort:
@@ -212,7 +218,9 @@ class Candidates:
     def _offer(self, point: Point) -> None:
         before = self.incumbent.value
         self.incumbent.offer(point)
-        self.evaluator.meter.parts.current.plans += self.incumbent.value < before
+        self.evaluator.meter.parts.current.plans += (
+            self._is_counted and self.incumbent.value < before
+        )
 
     def _record(self, x: Floats, tolerance: float = ROW_TOLERANCE) -> Record | None:
         x = self._first.rounded(x)

@@ -93,6 +93,24 @@ def test_two_jobs_change_places_where_no_single_move_pays():
     assert parts.incumbent.value == 0
 
 
+def test_a_dive_s_end_that_breaks_a_limit_leads_to_a_plan_within_it():
+    found = 0
+    for seed in range(6):
+        truth = stocking_truth(seed, "binary", "continuous", count=8)
+        most = truth.p @ (truth.costs_at_best_mean() > truth.limit) - 0.01
+        parts, _, known = at_root(truth, 0.0, max_prob=most)
+        points = np.array(list(itertools.product([0.0, 1], repeat=parts.first.size)))
+        costs = cost_table(truth.scenarios, points)
+        if known is not None and truth.by_big_m(0.0, most) < math.inf:
+            best = (costs @ truth.p).argmin()
+            parts.neighbours.around(known.estimate._replace(x=points[best], costs=costs[best]), 0.0)
+            assert (
+                truth.p @ (costs_at(truth.scenarios, parts.incumbent.best.x) > truth.limit) <= most
+            )
+            found += 1
+    assert found
+
+
 def test_a_dive_that_is_often_cut_short_still_ends():
     truth = stocking_truth(1, "integer", "continuous", count=8)
     parts, node, known = at_root(truth)

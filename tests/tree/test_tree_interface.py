@@ -164,8 +164,7 @@ def test_infeasible_and_unbounded_trees(tree):
 def test_a_stopped_run_resumes_with_its_nested_search(tmp_path):
     factors = {"branching_factors": [3, 3]}
     model = PyomoModel(reservoir.scenario_creator, reservoir.scenario_names_creator(9), factors)
-    without = ["concurrent_extensive_form", "lagrangian_cuts", "diving", "polishing"]
-    options = {"threshold": 3000, "weight": 2000, "without": without}
+    options = {"threshold": 3000, "weight": 2000, "without": "concurrent_extensive_form"}
     whole, path = solve(model, **options), tmp_path / "run.npz"
     first = solve(model, checkpoint=path, node_limit=1, **options)
     assert (first.status, first.has_plan) == ("node_limit", True)

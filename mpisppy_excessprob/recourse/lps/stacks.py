@@ -29,6 +29,8 @@ from .relaxation import Relaxations
 STACKS = "stacks"
 # A pivot slows down with the stack's size.
 _NONZEROS, _ROWS, _FEWEST_MEMBERS = 12_000, 600, 6
+# Gurobi's free licence covers twice as many, which leaves room for the tightenings.
+_LICENSED_COLUMNS = 1_000
 # Beyond this size in all, the stacks would not keep their models.
 _MOST_NONZEROS = 1_500_000
 # A stack costs about as much as this part of its members one by one.
@@ -148,16 +150,18 @@ class Stacks:
 
 
 def _members(programs: dict[int, Program], problem: Problem, solver: Solver) -> list[Ints]:
-    # A licence may cover the scenarios and not their stack.
-    is_on = solver.meter.parts.is_on(STACKS) and solver.backend.name == "highs"
+    is_on = solver.meter.parts.is_on(STACKS) and solver.backend.has_callbacks
     if problem.has_integer_recourse or problem.has_chance or not (is_on and programs):
         return []
     one, *others = itertools.islice(programs.values(), _FEWEST_MEMBERS)
     if all(own.matrix is one.matrix for own in others) and bunching.are_alike([one, *others]):
         return []
-    lengths = np.diff(one.matrix.indptr)[~first_stage_rows(one.matrix, problem.first.size)]
+    size = problem.first.size
+    lengths = np.diff(one.matrix.indptr)[~first_stage_rows(one.matrix, size)]
     nonzeros = int(lengths.sum()) + 1
     count = min(_NONZEROS // nonzeros, _ROWS // (len(lengths) + 1), len(programs))
+    if solver.backend.name != "highs":
+        count = min(count, (_LICENSED_COLUMNS - size) // (len(one.cost) - size + 1))
     if count < _FEWEST_MEMBERS or nonzeros * len(programs) > _MOST_NONZEROS:
         return []
     return np.array_split(np.array(sorted(programs)), -(-len(programs) // count))
