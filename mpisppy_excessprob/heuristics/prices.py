@@ -21,7 +21,7 @@ _NEAR = 0.01
 # Where a limit is broken, its jump's weight grows by this factor; where not, it falls.
 _GROWTH, _DECAY = 2.5, 0.85
 # That weight at first, and its range, in spreads.
-_FIRST_LIMIT_WEIGHT = 4.0
+_FIRST_LIMIT_WEIGHT = 2.0
 _LIMIT_WEIGHTS = 0.01, 1000.0
 
 

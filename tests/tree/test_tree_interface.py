@@ -161,10 +161,8 @@ def test_infeasible_and_unbounded_trees(tree):
 
 
 @pytest.mark.slow
-def test_a_stopped_run_resumes_with_its_nested_search(tmp_path):
-    factors = {"branching_factors": [3, 3]}
-    model = PyomoModel(reservoir.scenario_creator, reservoir.scenario_names_creator(9), factors)
-    options = {"threshold": 3000, "weight": 2000, "without": "concurrent_extensive_form"}
+def test_a_stopped_run_resumes_with_its_nested_search(tree, tmp_path):
+    model, options = tree.model(), {**asked(tree), "without": "concurrent_extensive_form"}
     whole, path = solve(model, **options), tmp_path / "run.npz"
     first = solve(model, checkpoint=path, node_limit=1, **options)
     assert (first.status, first.has_plan) == ("node_limit", True)
