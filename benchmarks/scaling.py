@@ -1,6 +1,7 @@
-"""How the work scales: with ten times the scenarios, and with two ranks or workers for one.
+"""How the work scales: with ten times the scenarios or hours, and with two ranks or workers.
 
     python benchmarks/scaling.py scenarios [--newsvendor 100000] [--facility 5000]
+    python benchmarks/scaling.py hours [--hours 2190] [--scenarios 20]
     python benchmarks/scaling.py ranks [FOLDER ...] [--only NAME ...]
     python benchmarks/scaling.py workers [FOLDER ...] [--only NAME ...] [--count 2]
 
@@ -15,12 +16,14 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from generate import FACILITY, NEWSVENDOR, Recipe
+from generators.expansion import expansion
 from instances import Instance, add_suite_flags, read_suite
 from measure import CHECKOUT, Measurement, measure
 from present import cell, table
 from progress import best_plan, false_bounds, gap, timeline
 
-_GROWTH = 10
+_GROWTH, _REGIONS = 10, 3
+_GROWTH_HEADER = "All", "Time ratio", "Memory ratio"
 _SAME = "nodes", "bound", "first_stage"
 _SERIAL = "1 rank", 1, ""
 _PARALLEL = {"hub": ("2 ranks", 2, ""), "spoke": ("2 ranks --lagrangian", 2, "--lagrangian")}
@@ -36,15 +39,10 @@ def in_scenarios(options: argparse.Namespace) -> tuple[str, list[str]]:
             few, many = (
                 _solve(recipe, weight, n, flags, options.seconds) for n in (count // _GROWTH, count)
             )
-            time = (
-                f"{many.seconds / few.seconds:.1f}" if few.is_finished and many.is_finished else "-"
-            )
-            memory = f"{many.megabytes / few.megabytes:.1f}"
-            rows.append([f"{many.case} {flags}".strip(), cell(few), cell(many), time, memory])
+            rows.append([f"{many.case} {flags}".strip(), *_growth(few, many)])
             for run in (few, many):
                 faults += false_bounds([run], best_plan([run], None))
-    header = ["Case", "A tenth of the scenarios", "All", "Time ratio", "Memory ratio"]
-    return table(header, rows), faults
+    return table(["Case", "A tenth of the scenarios", *_GROWTH_HEADER], rows), faults
 
 
 def _solve(
@@ -57,6 +55,28 @@ def _solve(
             pool.submit(resized.write, Path(name)).result()
         case = Instance.of(Path(name), resized.entry, {"threshold": None, "weight": weight})
         return measure(case.name, "ours", f"{case.arguments} {flags}", 1, seconds, CHECKOUT)
+
+
+def in_hours(options: argparse.Namespace) -> tuple[str, list[str]]:
+    """One scenario's LP is solved with x free, by the solver alone."""
+    rows, faults = [], []
+    for name, scenarios, flags in (
+        (f"{options.scenarios} scenarios, the mean", options.scenarios, ""),
+        ("One scenario's LP", 1, "--excess-method extensive --excess-without scenario_plans"),
+    ):
+        recipes = (
+            Recipe(expansion, (_REGIONS, hours, scenarios), {"threshold": 0})
+            for hours in (options.hours // _GROWTH, options.hours)
+        )
+        few, many = (_solve(recipe, 0, scenarios, flags, options.seconds) for recipe in recipes)
+        rows.append([name, *_growth(few, many)])
+        faults += [f for run in (few, many) for f in false_bounds([run], best_plan([run], None))]
+    return table(["Case", "A tenth of the hours", *_GROWTH_HEADER], rows), faults
+
+
+def _growth(few: Measurement, many: Measurement) -> list[str]:
+    time = f"{many.seconds / few.seconds:.1f}" if few.is_finished and many.is_finished else "-"
+    return [cell(few), cell(many), time, f"{many.megabytes / few.megabytes:.1f}"]
 
 
 def in_ranks(options: argparse.Namespace) -> tuple[str, list[str]]:
@@ -120,7 +140,11 @@ def main() -> int:
     for name, count in (("--newsvendor", 100_000), ("--facility", 5000)):
         scenarios.add_argument(name, type=_count, default=count, help="scenarios; 0 leaves it out")
     scenarios.add_argument("--facility-weight", type=float, default=FACILITY.keys["weight"])
-    scenarios.add_argument("--out", type=Path, default=Path("benchmark-results"))
+    hours = commands.add_parser("hours")
+    hours.add_argument("--hours", type=int, default=2190, help="of the capacity expansion model")
+    hours.add_argument("--scenarios", type=int, default=20)
+    for command in (scenarios, hours):
+        command.add_argument("--out", type=Path, default=Path("benchmark-results"))
     add_suite_flags(ranks)
     ranks.add_argument(
         "--second", nargs="+", choices=_PARALLEL, default=_PARALLEL, help="where rank 2 works"
@@ -129,12 +153,15 @@ def main() -> int:
     workers.add_argument("--count", type=int, default=2, help="workers to compare with one")
     for command, run, seconds in (
         (scenarios, in_scenarios, 900),
+        (hours, in_hours, 900),
         (ranks, in_ranks, 60),
         (workers, in_workers, 300),
     ):
         command.add_argument("--seconds", type=float, default=seconds, help="limit for each run")
         command.set_defaults(run=run)
     options = parser.parse_args()
+    if options.command == "hours" and (options.hours < 2 * _GROWTH or options.scenarios < 1):
+        parser.error(f"expected at least {2 * _GROWTH} hours and one scenario")
     options.out.mkdir(parents=True, exist_ok=True)
     text, faults = options.run(options)
     (options.out / f"{options.command}.md").write_text(text)
