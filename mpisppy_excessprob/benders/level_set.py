@@ -112,10 +112,10 @@ class LevelSet(InOut):
             evaluator.meter.count_arrays(1e6 + operations)
             if values is None:
                 return None
+            point = values.clip(master.model.state.lower, master.model.state.upper)[: len(x)]
             if not master.separate_at(values, accuracy):
                 break
-        values = values.clip(master.model.state.lower, master.model.state.upper)
-        return admitted(self._problem.first, values[: len(x)], master.model.solver)
+        return admitted(self._problem.first, point, master.model.solver)
 
     def _is_under(self, most: float, estimate: Estimate, x: Floats, costs: Floats) -> bool:
         return self._gap(estimate, x, costs) < most
