@@ -54,8 +54,10 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument("--weight", type=float, required=True)
     parser.add_argument("--only", nargs="+", choices=list(questions(0, 0)), help="what changes")
     parser.add_argument("--seconds", type=float, help="a time limit for each solve")
+    parser.add_argument("--rel-gap", type=float, default=1e-4, help="that of each solve")
     options = parser.parse_args(arguments)
-    model, limit, is_wrong = SmpsModel(options.folder), {"time_limit": options.seconds}, False
+    model, is_wrong = SmpsModel(options.folder), False
+    limit = {"time_limit": options.seconds, "rel_gap": options.rel_gap, "workers": 1}
     first = {"threshold": options.threshold, "weight": options.weight}
     with tempfile.TemporaryDirectory() as folder:
         saved, study = Path(folder, "first.npz"), Study(model)
