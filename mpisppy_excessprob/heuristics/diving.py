@@ -17,7 +17,7 @@ from .prices import ExcessPrices
 
 # A step rounds this part of the fractional integers. A round of cuts follows once the steps have
 # cost as much as the last round did, and after so many at the latest.
-_PART, _STEPS_BETWEEN_CUTS = 0.1, 3
+_PART, _STEPS_BETWEEN_CUTS = 0.1, 6
 _MOST_REPAIRS = 20
 # The part of the gap that such a round may miss.
 _ROUGHNESS = 0.1
@@ -26,8 +26,8 @@ _OVERSHOOT = 0.3
 # The fractions from which a dive rounds up. Where integers open capacity, only 0 stays feasible.
 # Where the LP buys a little of many, rounding those up is ruinous.
 _RULES = (0.5, 0.0)
-# A rule that has fallen behind gets this many times less work.
-_NEGLECT = 6.0
+# A rule that has not found the best point gets this many times less work.
+_NEGLECT = 4.0
 # Where even the surest fraction is this near the rule's, both ways are tried.
 _DOUBT = 0.35
 _WIDTH = 0.15
@@ -82,7 +82,7 @@ class Diving:
         assert known.estimate is not None
         gap, started = max(self._incumbent.gap(node), 0.0), self._meter.work
         if self._dive is None:
-            self._dive = _Dive(*self._start(node), self._rule(gap), known.estimate.costs)
+            self._dive = _Dive(*self._start(node), self._rule(), known.estimate.costs)
         rule = self._dive.rule
         try:
             self._go_on(self._dive, node, gap)
@@ -115,9 +115,9 @@ class Diving:
                 return (lower, upper), self._master.form.no_sides()
         return (node.lower, node.upper), node.sides
 
-    def _rule(self, gap: float) -> int:
-        """The one that has had least work, of those that have not fallen far behind."""
-        is_behind = self._values > self._values.min() + _OVERSHOOT * min(gap, 1e30)
+    def _rule(self) -> int:
+        """The one that is furthest short of its share of the work."""
+        is_behind = self._values > self._values.min()
         return int((self._works * np.where(is_behind, _NEGLECT, 1.0)).argmin())
 
     def _descend(self, dive: _Dive, node: Node, cutoff: float) -> Estimate | None:
@@ -156,7 +156,7 @@ class Diving:
     def _cut(self, dive: _Dive, x: Floats, node: Node) -> bool:
         """Says whether a round was due."""
         has_earned = dive.steps_since_cuts and dive.work_since_cuts >= self._work_of_cuts
-        if not has_earned and dive.steps_since_cuts < _STEPS_BETWEEN_CUTS - 1:
+        if not has_earned and dive.steps_since_cuts < _STEPS_BETWEEN_CUTS:
             return False
         started, dive.steps_since_cuts, dive.work_since_cuts = self._meter.work, 0, 0.0
         if not self._candidates.evaluator.separate(x):

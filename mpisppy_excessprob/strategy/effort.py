@@ -14,6 +14,8 @@ from ..search.state import SearchState
 # Beyond this relative gap, no part waits to save up for its first run.
 _DIRE_GAP = 0.5
 _SHORTEST_TURN = 0.3
+# Plans serve the entrants too, so their work counts as the tree's by this part.
+_FROM_ENTRANTS = 0.25
 # A better plan counts where it closes this part of the gap.
 _NOTABLE = 0.02
 
@@ -26,8 +28,6 @@ class EffortTuning(NamedTuple):
     fast: float
     # The work that a part of weight 1 may do before it has earned any.
     advance: float
-    # The entrants' work counts as the tree's by this part.
-    from_entrants: float = 0.25
 
 
 class Share(NamedTuple):
@@ -70,8 +70,8 @@ class EffortBudget:
         self._meter, self._state, self._tuning = meter, state, tuning
         self._incumbent, self._history = state.incumbent, History()
         self._accounts: list[_Account] = []
-        self._started = self._looked = self._paid_at = self._own_work
-        self._value = state.incumbent.value
+        self._started = self._paid_at = self._own_work
+        self._value, self._looked = state.incumbent.value, self._started - meter.parts.paced_work
 
     def paced(self, call: Step, share: Share) -> Step:
         """The call, where it has the credit."""
@@ -81,9 +81,8 @@ class EffortBudget:
 
     @property
     def _own_work(self) -> float:
-        return (
-            self._meter.work - (1 - self._tuning.from_entrants) * self._meter.parts.work_of_entrants
-        )
+        """With these parts' work, and without most of the entrants'."""
+        return self._meter.work - (1 - _FROM_ENTRANTS) * self._meter.parts.work_of_entrants
 
     def _run(self, account: _Account, call: Step, node: Node, known: Relaxation) -> Any:
         meter, incumbent = self._meter, self._incumbent
@@ -116,10 +115,12 @@ class EffortBudget:
         tuning, work, value = self._tuning, self._own_work, self._incumbent.value
         if self._has_paid(self._value, node):
             self._value, self._paid_at = value, work
-        if work - self._looked < 0.005:
+        paced = self._meter.parts.paced_work
+        if (earning := work - paced - self._looked) < 0.005:
             return
+        self._looked += earning
+        self._history.advance(earning, self._state.bound)
         recency = (self._paid_at - self._started + 1) / (work - self._started + 1)
-        self._history.advance(work - self._looked, self._state.bound)
         left = self._history.part_left(self._incumbent.gap_cutoff)
         urgency = max(0.0, (left - tuning.fast) / (1 - tuning.fast)) ** 2
         # Where the heuristics have found no plan at all, the tree is the likelier to.
@@ -127,6 +128,6 @@ class EffortBudget:
             tuning.least, tuning.most * urgency * recency ** (0.5 if value < math.inf else 1)
         )
         claims = [account.claim for account in self._accounts]
-        earned, self._looked = part * (work - self._looked) / (sum(claims) or 1.0), work
+        earned = part * earning / (sum(claims) or 1.0)
         for account, claim in zip(self._accounts, claims, strict=True):
             account.credit += earned * claim

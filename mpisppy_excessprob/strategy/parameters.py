@@ -54,7 +54,7 @@ class Parameters(NamedTuple):
     solver_tree: SolverTreeTuning = SolverTreeTuning(
         accuracy=0.01, cutting=0.05, mixing=0.1, evaluating=0.2
     )
-    effort: EffortTuning = EffortTuning(most=0.6, least=0.05, fast=0.5, advance=0.5)
+    effort: EffortTuning = EffortTuning(most=1.25, least=0.05, fast=0.5, advance=0.5)
     # With large scenarios every round of the tree is a plan, and a heuristic's rounds are dear.
     # Under a chance constraint the solver's tree finds the plans.
     light_effort: EffortTuning = EffortTuning(most=0.15, least=0.05, fast=0.5, advance=0.5)

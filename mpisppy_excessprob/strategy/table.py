@@ -97,7 +97,7 @@ NODE_PARTS = [
         "heuristic",
         _quick_integers,
         lambda k: k.diving.run,
-        Share(1.0, roots=1.25, repeats=True),
+        Share(1.0, roots=1.5, repeats=True),
         _solved,
     ),
     Part(
