@@ -100,9 +100,11 @@ class EffortBudget:
                 account.credit, account.need = account.credit - spent, min(spent, account.most_need)
                 account.spent += spent
                 meter.parts.paced_work += spent
-                account.gains += self._has_paid(value, node) or node.bound - bound > incumbent.gap(
-                    node
-                )
+                if self._has_paid(value, node) or node.bound - bound > incumbent.gap(node):
+                    account.gains += 1
+                elif account.repeats:
+                    # The rest of an advance is not for repeating what has just failed.
+                    account.credit = min(account.credit, 2 * spent)
             if not account.repeats or incumbent.closes(node):
                 break
         return found
