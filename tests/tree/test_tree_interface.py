@@ -9,6 +9,7 @@ import reservoir
 from marks import slow
 from mpisppy.opt.ef import ExtensiveForm
 from mpisppy.opt.ph import PH
+from mpisppy.scenario_tree import ScenarioNode
 from mpisppy.tests.examples import farmer
 from mpisppy.utils import sputils
 from tree_truth import RandomTree
@@ -262,3 +263,27 @@ def test_progressive_hedging_has_a_bound_only_with_the_right_nodes(chance):
     judged = evaluate(model, first_stage=result.first_stage, **settings)
     assert result.objective == pytest.approx(judged.objective, rel=2e-4)
     assert ("cond_prob" in result.message) == (result.bound is None) == (chance != 0.5)
+
+
+@pytest.mark.parametrize("method", ["auto", "extensive"])
+def test_a_large_coefficient_at_the_root_opens_no_plant_for_free(method):
+    def create(name):
+        j, m = int(name), pyo.ConcreteModel()
+        m.opens = pyo.Var(range(3), domain=pyo.Binary)
+        m.size = pyo.Var(range(3), bounds=(0, None))
+        m.extra, m.short, m.over = (pyo.Var(bounds=(0, None)) for _ in range(3))
+        m.links = pyo.Constraint(range(3), rule=lambda m, k: m.size[k] <= 1e7 * m.opens[k])
+        made = sum((1 + k / 10) * m.size[k] for k in range(3))
+        m.demand = pyo.Constraint(expr=made + m.extra + m.short - m.over == 5 + 2 * j)
+        built = sum((10 + 2 * k) * m.opens[k] + m.size[k] for k in range(3))
+        m.cost = pyo.Objective(expr=built + 8 * m.extra + 9 * m.short + m.over / 10)
+        m._mpisppy_node_list = [
+            ScenarioNode("ROOT", 1, 1, 0, [m.opens, m.size], m),
+            ScenarioNode(f"ROOT_{j // 2}", 0.5, 2, 0, [m.extra], m, parent_name="ROOT"),
+        ]
+        return m
+
+    result = solve(PyomoModel(create, list("0123")), threshold=25, weight=0, method=method)
+    # The first plant, large enough for the greatest demand, leaves 3 over on average.
+    assert (result.status, result.objective) == ("optimal", pytest.approx(10 + 11 + 0.3, rel=1e-4))
+    assert result.first_stage["opens[0]"] == 1

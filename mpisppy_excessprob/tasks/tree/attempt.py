@@ -130,7 +130,7 @@ class Attempt:
         found, goal, form = self._read(), self._goal, self.terms.form
         if found is None:
             return
-        (solutions, is_paid, excesses), plan = found
+        (solutions, is_paid, excesses), plan = found.reading, self._checked(found.plan)
         self.split = self._wrong_indicator(found.reading)
         if goal.leans(plan.costs) or not is_proved(goal, goal.value(plan.costs), target):
             # An indicator with no M has no row, so only its excess shows its side.
@@ -145,6 +145,12 @@ class Attempt:
                         return
         self._offer(plan)
 
+    def _checked(self, plan: Point) -> Point:
+        """Rounding an integer that has a large coefficient can break one of the root's rows."""
+        if self.terms.first.admits(plan.x[: self.leaves.tree.size]):
+            return plan
+        return plan._replace(costs=np.full(len(plan.costs), np.inf))
+
     def _offer(self, plan: Point) -> None:
         if plan.costs.max() < math.inf:
             self._incumbent.offer(plan)
@@ -157,7 +163,8 @@ class Attempt:
         model = Model(session.solver, program, "the tree's LP", "evaluation", Style.ONCE)
         if (polished := model.solve()).values is None or polished.bound == -math.inf:
             return None
-        return found_in(whole, polished.values, self.leaves, session.candidates.effort).plan
+        found = found_in(whole, polished.values, self.leaves, session.candidates.effort)
+        return self._checked(found.plan)
 
     def _wrong_indicator(self, reading: Reading) -> IndicatorSplit | None:
         """One that a missing M or a tolerance let off."""
