@@ -130,15 +130,12 @@ class Race:
         needs, bounds = zip(*(own.outlook(cutoff, total) for own in histories), strict=True)
         # A poor plan says nothing of how much a lead is worth.
         gap = min(cutoff - bound, WIDEST_GAP * abs(bound)) if math.isfinite(bound) else 0.0
-        scores = [bounds[0]] + [
-            # One that is favoured has the benefit of the doubt until it has a bound.
-            expected
-            if not own.seeks_plans()
-            else math.inf
-            if expected == -math.inf
-            else expected + tuning.favour * gap
-            for own, expected in zip(running, bounds[1:], strict=True)
-        ]
+        scores = list(bounds)
+        for place, own in enumerate(running, 1):
+            if own.seeks_plans():
+                # It has the benefit of the doubt until it has a bound.
+                is_known = scores[place] > -math.inf
+                scores[place] = scores[place] + tuning.favour * gap if is_known else math.inf
         is_ending = min(needs) < math.inf
         place = needs.index(min(needs)) if is_ending else scores.index(max(scores))
         self._leader = leader = histories[place]

@@ -44,7 +44,7 @@ class Neighbours:
         is_broken = goal.bound(end.costs) == math.inf > goal.most_risk and len(costs)
         if not is_broken or goal.measure.is_cost or goal.form.indices:
             return self._descend(self._candidates, x)
-        weight = goal.weight + _STEEPNESS * (np.ptp(costs) + noise(costs.max()))
+        weight = goal.weight + _STEEPNESS * float(np.ptp(costs) + noise(costs.max()))
         lenient = self._candidates.under(replace(goal.limited(None), weight=weight))
         try:
             self._descend(lenient, x)

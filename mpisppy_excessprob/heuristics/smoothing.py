@@ -53,8 +53,8 @@ class Smoothing:
         master, prices, goal = self._master, self._prices, self._incumbent.goal
         found: list[Estimate] = []
         with prices.around(start.costs), unless_it_fails():
-            if not prices.apply:
-                found = [start] * (costs is not None)
+            if costs is not None and not prices.apply:
+                found = [start]
             master.enter(*master.first.box_at(start.x), master.form.no_sides())
             for width, cutoff in steps if prices.apply else ():
                 prices.set(width, costs)

@@ -13,7 +13,8 @@ from ..search.state import SearchState
 
 # Beyond this relative gap, no part waits to save up for its first run.
 _DIRE_GAP = 0.5
-_SHORTEST_TURN = 0.3
+# A part that can go on later saves up this much work for a turn, or this part of all so far.
+_SHORTEST_TURN, _TURN_PART = 0.3, 0.03
 # Plans serve the entrants too, so their work counts as the tree's by this part.
 _FROM_ENTRANTS = 0.25
 # A better plan counts where it closes this part of the gap.
@@ -51,10 +52,6 @@ class _Account:
     repeats: bool
     spent: float = 0.0
     gains: float = 0.0
-
-    @property
-    def most_need(self) -> float:
-        return _SHORTEST_TURN if self.repeats else math.inf
 
     @property
     def claim(self) -> float:
@@ -97,7 +94,8 @@ class EffortBudget:
             with meter.budget(max(2 * account.credit, 0.0 if incumbent.best else 1 + meter.work)):
                 found = call(node, known)
             if (spent := meter.work - started) > 0:
-                account.credit, account.need = account.credit - spent, min(spent, account.most_need)
+                turn = max(_SHORTEST_TURN, _TURN_PART * meter.work) if account.repeats else spent
+                account.credit, account.need = account.credit - spent, min(spent, turn)
                 account.spent += spent
                 meter.parts.paced_work += spent
                 if self._has_paid(value, node) or node.bound - bound > incumbent.gap(node):

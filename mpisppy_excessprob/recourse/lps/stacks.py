@@ -81,9 +81,8 @@ class Stacks:
         for place, stack in enumerate(self._stacks):
             is_wanted = np.isin(stack.members, scenarios)
             if stack.last is None or stack.last[0] != x.tobytes():
-                if stack.failures >= _MOST_FAILURES or is_wanted.sum() <= max(
-                    1, _WORTHWHILE * len(is_wanted)
-                ):
+                is_few = is_wanted.sum() <= max(1, _WORTHWHILE * len(is_wanted))
+                if is_few or stack.failures >= _MOST_FAILURES:
                     continue
                 with self._meter.parts.running(STACKS, "bound"):
                     stack.last = self._solved(place, x)
@@ -104,13 +103,11 @@ class Stacks:
 
     def _split(self, stack: _Stack, members: list[Program], batch: Batch) -> Stacked | None:
         """None where the solver's tolerances, though small beside the sum, matter to a member."""
-        size, program = self._size, batch.lps[0].program
+        size, count, program = self._size, len(members), batch.lps[0].program
         if stack.cuts is None:
-            stack.cuts = BlockCuts(
-                self._labels(members), batch.lps[0], size, self._blocks * len(members)
-            )
+            stack.cuts = BlockCuts(self._labels(members), batch.lps[0], size, self._blocks * count)
         owners = stack.cuts.of_columns[size:] // self._blocks
-        costs = totals(owners, (program.cost * batch.values[0])[size:], len(members))
+        costs = totals(owners, (program.cost * batch.values[0])[size:], count)
         on_x = np.array([own.cost[:size] for own in members])
         costs += on_x @ batch.x
         assert batch.solution is not None
@@ -119,10 +116,7 @@ class Stacks:
             return None
         batch.slopes()
         slopes, intercepts = stack.cuts.of(batch)
-        slopes, intercepts = (
-            slopes.reshape(len(members), -1, size),
-            intercepts.reshape(len(members), -1),
-        )
+        slopes, intercepts = slopes.reshape(count, -1, size), intercepts.reshape(count, -1)
         offsets = np.array([own.offset for own in members])
         slopes[:, 0] += on_x
         intercepts[:, 0] += offsets
@@ -142,9 +136,7 @@ class Stacks:
         size, blocks = self._size, self._blocks
         labels = [np.zeros(size, int)]
         for place, own in enumerate(members):
-            within = (
-                blocks_of(own.matrix, size, blocks) if blocks > 1 else np.zeros(len(own.cost), int)
-            )
+            within = blocks_of(own.matrix, size, blocks) if blocks > 1 else 0 * own.integer
             labels.append(place * blocks + within[size:])
         return np.concatenate(labels)
 
