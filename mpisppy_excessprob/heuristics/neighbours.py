@@ -54,12 +54,15 @@ class Neighbours:
 
     def _descend(self, candidates: Candidates, x: Floats) -> None:
         """LPs lead the way, so only the last point needs any MIPs."""
+        # Between tied points rounding decides, and each may look better from the other.
+        seen = set()
         while True:
+            seen.add(tuple(x))
             before, points = candidates.incumbent.best, np.vstack([x, self._neighbours(x)])
             best = PointTable("neighbours of a point", candidates, points).best_by_lps()
             if best is None and (found := candidates.incumbent.best) and found is not before:
                 best = found.x
-            if best is None or np.array_equal(best, x):
+            if best is None or tuple(best) in seen:
                 break
             x = best
         candidates.try_point(x)
