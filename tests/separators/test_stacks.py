@@ -8,8 +8,11 @@ import pytest
 from linked_models import first_stages, linked_scenarios
 from marks import slow
 from random_models import cost_table, session_for
+from scipy import sparse
 from test_block_cuts import share, side_by_side
 from test_cuts import check_batch
+
+from mpisppy_excessprob.base.scenario import Program, Scenario
 
 COUNT = 6
 SPOILERS = [s for s in linked_models.SPOILERS if s is not linked_models.integer_recourse]
@@ -74,3 +77,16 @@ def test_each_member_keeps_its_blocks(seeds):
             assert heights.shape[2] > 1
             assert (heights <= costs[:, batch.scenarios] + 1e-6).all()
     assert stacked
+
+
+def test_a_narrow_first_scenario_leads_to_no_stack_beyond_the_free_licence():
+    scenarios = []
+    for j, width in enumerate([5] + [300] * 11):
+        ones, demand = np.ones(width), np.array([1.0 + j])
+        program = Program(
+            ones, sparse.csr_array([ones]), demand, demand + np.inf, 0 * ones, 30 * ones, ones < 0
+        )
+        scenarios.append(Scenario(f"s{j}", None, program, ("x",)))
+    session = session_for(scenarios, threshold=0, weight=0, solver_name="gurobi")
+    batch = session.evaluator.cut_at(np.zeros(1), np.arange(12))
+    assert batch.costs == pytest.approx(session.problem.scale * (1 + batch.scenarios))

@@ -153,7 +153,8 @@ def _members(programs: dict[int, Program], problem: Problem, solver: Solver) -> 
     nonzeros = int(lengths.sum()) + 1
     count = min(_NONZEROS // nonzeros, _ROWS // (len(lengths) + 1), len(programs))
     if solver.backend.name != "highs":
-        count = min(count, (_LICENSED_COLUMNS - size) // (len(one.cost) - size + 1))
+        widest = max(len(own.cost) for own in programs.values())
+        count = min(count, (_LICENSED_COLUMNS - size) // (widest - size + 1))
     if count < _FEWEST_MEMBERS or nonzeros * len(programs) > _MOST_NONZEROS:
         return []
     return np.array_split(np.array(sorted(programs)), -(-len(programs) // count))
