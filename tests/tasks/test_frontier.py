@@ -141,7 +141,7 @@ def test_eps_against_its_extensive_form():
 )
 def test_eps(count, means, exceeding, unsupported):
     """Known from bounding all 676 first stages by LP, and solving the contenders with Gurobi."""
-    traced = frontier(eps_model(count), threshold=175)
+    traced = frontier(eps_model(count), threshold=175, rel_gap=1e-6)
     assert pairs_of(traced) == [(m, k / count) for m, k in zip(means, exceeding, strict=True)]
     assert [k for k, point in enumerate(traced.points) if not point.supported] == unsupported
 
