@@ -13,6 +13,8 @@ from test_block_cuts import share, side_by_side
 from test_cuts import check_batch
 
 from mpisppy_excessprob.base.scenario import Program, Scenario
+from mpisppy_excessprob.solvers import Outcome, Solution
+from mpisppy_excessprob.solvers.highs import HighsEngine
 
 COUNT = 6
 SPOILERS = [s for s in linked_models.SPOILERS if s is not linked_models.integer_recourse]
@@ -90,3 +92,18 @@ def test_a_narrow_first_scenario_leads_to_no_stack_beyond_the_free_licence():
     session = session_for(scenarios, threshold=0, weight=0, solver_name="gurobi")
     batch = session.evaluator.cut_at(np.zeros(1), np.arange(12))
     assert batch.costs == pytest.approx(session.problem.scale * (1 + batch.scenarios))
+
+
+def test_a_stack_on_which_the_solver_fails_leaves_its_members_to_be_solved_alone(monkeypatch):
+    scenarios, run, failed = drawn(0), HighsEngine.run, []
+    session = session_for(scenarios, threshold=0, weight=0)
+    x = first_stages(session.problem.first)[-1]
+
+    def faulty(engine, request, stop):
+        failed.append(engine._size.rows > 2 * len(scenarios[0].program.row_lower))
+        return Solution(Outcome.FAILED) if failed[-1] else run(engine, request, stop)
+
+    monkeypatch.setattr(HighsEngine, "run", faulty)
+    costs = session.evaluator.cut_at(x, np.arange(COUNT)).costs
+    assert any(failed)
+    assert costs == pytest.approx(session.problem.scale * cost_table(scenarios, x[None])[0])

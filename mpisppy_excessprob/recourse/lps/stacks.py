@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.arrays import Floats, Ints, totals
+from ...base.errors import SolverFailure
 from ...base.scenario import Program
 from ...parallel.workers import Workers
 from ...problem.assembly import Problem
@@ -94,12 +95,16 @@ class Stacks:
         members = [self._programs[j] for j in stack.members.tolist()]
         if place not in self._joined:
             self._joined[place] = self._join(members)
-        for batch in self._lps.solve(np.array([place]), x, wants_values=True):
-            found = self._split(stack, members, batch) if batch.values else None
-            stack.failures += 1.0 if found is None else -min(stack.failures, _FORGIVEN)
-            if found is not None:
-                return x.tobytes(), found
-        return None
+        try:
+            batches = list(self._lps.solve(np.array([place]), x, wants_values=True))
+        except SolverFailure:
+            stack.failures = _MOST_FAILURES
+            return None
+        if not batches:
+            return None
+        found = self._split(stack, members, batches[0]) if batches[0].values else None
+        stack.failures += 1.0 if found is None else -min(stack.failures, _FORGIVEN)
+        return None if found is None else (x.tobytes(), found)
 
     def _split(self, stack: _Stack, members: list[Program], batch: Batch) -> Stacked | None:
         """None where the solver's tolerances, though small beside the sum, matter to a member."""
