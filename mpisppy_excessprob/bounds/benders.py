@@ -118,7 +118,8 @@ class BendersBound:
                 variable, distance, before = node.origin
                 self._pseudocosts.note(variable, distance, bound - before)
                 node.origin = None
-            node.raise_bound(min(bound + paid, incumbent.value))
+            # The sum could round to just under the incumbent's value, and leave the node open.
+            node.raise_bound(min(math.inf if estimate is None else bound + paid, incumbent.value))
             if estimate is None or incumbent.closes(node):
                 return None
             if not rounds.cut(node, estimate):

@@ -37,7 +37,8 @@ SEEDS = pytest.mark.parametrize("seeds", [range(4), slow(range(4, 60))], ids=["f
 def sweep(kinds, seeds, bounds, rules, groups=None, count=8, most_excess=math.inf):
     """Returns how often each part made a difference."""
     ran = Counter()
-    strategy = only(bounds, rules=rules, ran=ran, groups=groups)
+    # Groups have no rows for the blocks' cuts, so they miss that those rule out a point.
+    strategy = only(bounds + " single_point" * bool(groups), rules=rules, ran=ran, groups=groups)
     for place, kind in enumerate(kinds):
         for seed in (seed + 100 * place for seed in seeds):
             truth, excess = stocking_truth(seed, *kind, count=count), excess_of(seed, most_excess)
