@@ -33,6 +33,8 @@ class RaceTuning(NamedTuple):
     least_share: float
     # One whose last doubling of work left less than this of its gap counts as such an entrant too.
     promising: float
+    # The work up to which a start is cheap.
+    trial: float
     # A run starts again from a better root while it has had at most this part of all work, if
     # indicators have been decided or a plan has closed this part of the gap.
     youth: float
@@ -143,7 +145,9 @@ class Race:
         def share(history: History) -> float:
             work = min(history.work, leader.work)
             is_tied = history.bound_after(work) >= leader.bound_after(work) > -math.inf
-            is_tied |= history.bound_after(history.work / 2) == -math.inf
+            # A cheap start is followed by as much work again, to see how its bound moves.
+            is_cheap = history.work < tuning.trial
+            is_tied |= history.bound_after(history.work / 2 if is_cheap else math.inf) == -math.inf
             is_tied |= history.part_left(cutoff) < min(leader.part_left(cutoff), tuning.promising)
             least = tuning.tree_share if history is self._tree else tuning.least_share
             return max(least, tuning.tied_share * (is_tied and not is_ending))

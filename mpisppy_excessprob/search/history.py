@@ -5,6 +5,8 @@ import math
 
 # A wider gap says more of a poor plan or a trivial bound than of the search.
 WIDEST_GAP = 0.15
+# A root's cuts raise a bound fast and then stop, so a rise is followed for only so many doublings.
+_DOUBLINGS = 2.0
 
 
 class History:
@@ -37,7 +39,9 @@ class History:
         # A leap from a trivial bound will not come again.
         now = self._bounds[-1]
         rate = min(now - before, WIDEST_GAP * abs(now))
-        if (expected := now + rate * math.log2(1 + more / self.work)) <= cutoff or not rate:
+        if (
+            expected := now + rate * min(math.log2(1 + more / self.work), _DOUBLINGS)
+        ) <= cutoff or not rate:
             return math.inf, expected
         return self.work * (2 ** ((cutoff - now) / rate) - 1), cutoff
 

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from ..base.meter import Meter
-from ..search.history import History
+from ..search.history import WIDEST_GAP, History
 from ..search.node import Node
 from ..search.protocols import Relaxation, Step
 from ..search.state import SearchState
@@ -17,6 +17,8 @@ _DIRE_GAP = 0.5
 _SHORTEST_TURN, _TURN_PART = 0.3, 0.03
 # Plans serve the entrants too, so their work counts as the tree's by this part.
 _FROM_ENTRANTS = 0.25
+# A wide gap may be the plan's, however fast the bound rises. A standstill has the urgency 1.
+_WIDE_URGENCY = 0.7
 # A better plan counts where it closes this part of the gap.
 _NOTABLE = 0.02
 
@@ -52,6 +54,7 @@ class _Account:
     repeats: bool
     spent: float = 0.0
     gains: float = 0.0
+    is_on_advance: bool = True
 
     @property
     def claim(self) -> float:
@@ -100,9 +103,9 @@ class EffortBudget:
                 meter.parts.paced_work += spent
                 if self._has_paid(value, node) or node.bound - bound > incumbent.gap(node):
                     account.gains += 1
-                elif account.repeats:
-                    # The rest of an advance is not for repeating what has just failed.
-                    account.credit = min(account.credit, 2 * spent)
+                elif account.repeats and account.is_on_advance:
+                    # The rest of it is not for repeating what has just failed.
+                    account.credit, account.is_on_advance = min(account.credit, 2 * spent), False
             if not account.repeats or incumbent.closes(node):
                 break
         return found
@@ -122,7 +125,9 @@ class EffortBudget:
         self._history.advance(earning, self._state.bound)
         recency = (self._paid_at - self._started + 1) / (work - self._started + 1)
         left = self._history.part_left(self._incumbent.gap_cutoff)
-        urgency = max(0.0, (left - tuning.fast) / (1 - tuning.fast)) ** 2
+        width = self._incumbent.gap(node) / (abs(value) + 1e-9) if value < math.inf else 0.0
+        slowness = max(0.0, (left - tuning.fast) / (1 - tuning.fast))
+        urgency = max(slowness**2, _WIDE_URGENCY * min(1.0, width / WIDEST_GAP) ** 2)
         # Where the heuristics have found no plan at all, the tree is the likelier to.
         part = max(
             tuning.least, tuning.most * urgency * recency ** (0.5 if value < math.inf else 1)

@@ -156,7 +156,7 @@ class Kit:
         """A MIP solver's heuristics cannot be paused, so they run only where ours do poorly."""
         features = self.features
         if features.has_integer_recourse or not (features.is_benders and features.has_integers):
-            return features.has_integer_recourse and features.has_integers
+            return features.has_integer_recourse
         if features.has_chance and features.master_fits:
             return False
         return self.diving.is_futile or not self.meter.parts.is_on("diving")

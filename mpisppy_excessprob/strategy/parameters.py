@@ -47,6 +47,7 @@ class Parameters(NamedTuple):
         tied_share=0.35,
         least_share=0.05,
         promising=0.9,
+        trial=1.0,
         youth=0.2,
         worth_restarting=0.3,
         favour=0.3,
