@@ -142,13 +142,20 @@ class Race:
         place = needs.index(min(needs)) if is_ending else scores.index(max(scores))
         self._leader = leader = histories[place]
 
+        # A step of one that seeks plans may be long, so it gets no work on a mere promise.
+        seeking = [own.history for own in running if own.seeks_plans()]
+
         def share(history: History) -> float:
             work = min(history.work, leader.work)
             is_tied = history.bound_after(work) >= leader.bound_after(work) > -math.inf
-            # A cheap start is followed by as much work again, to see how its bound moves.
-            is_cheap = history.work < tuning.trial
-            is_tied |= history.bound_after(history.work / 2 if is_cheap else math.inf) == -math.inf
-            is_tied |= history.part_left(cutoff) < min(leader.part_left(cutoff), tuning.promising)
+            is_tied |= history.bound_after(math.inf) == -math.inf
+            if history not in seeking:
+                # A cheap start is followed by as much work again, to see how its bound moves.
+                is_new = history.bound_after(history.work / 2) == -math.inf
+                is_tied |= is_new and history.work < tuning.trial
+                is_tied |= history.part_left(cutoff) < min(
+                    leader.part_left(cutoff), tuning.promising
+                )
             least = tuning.tree_share if history is self._tree else tuning.least_share
             return max(least, tuning.tied_share * (is_tied and not is_ending))
 
