@@ -67,6 +67,8 @@ class Entrant:
     # An LP ends with its start, so that is not put off.
     is_mip: bool = True
     is_ready: Callable[[], bool] = lambda: True
+    # Whether it seeks plans by heuristics that cannot be paused.
+    has_long_steps: bool = False
     run: Run | None = None
     history: History = field(default_factory=History)
     credit: float = 0.0
@@ -142,8 +144,8 @@ class Race:
         place = needs.index(min(needs)) if is_ending else scores.index(max(scores))
         self._leader = leader = histories[place]
 
-        # A step of one that seeks plans may be long, so it gets no work on a mere promise.
-        seeking = [own.history for own in running if own.seeks_plans()]
+        # These get no work on a mere promise.
+        seeking = [own.history for own in running if own.has_long_steps and own.seeks_plans()]
 
         def share(history: History) -> float:
             work = min(history.work, leader.work)

@@ -322,6 +322,7 @@ ENTRANTS = [
             start=lambda root: k.extensive().start(root, lean=not k.wants_solver_plans()),
             head_start=k.extensive_root_work,
             seeks_plans=k.wants_solver_plans,
+            has_long_steps=True,
             is_mip=k.features.is_mip,
         ),
     ),
