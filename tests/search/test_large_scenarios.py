@@ -40,6 +40,8 @@ def with_single_rows(seed):
     rng, scenarios = np.random.default_rng(seed), []
     singles = np.eye(3)[rng.integers(3, size=5)] * rng.choice([-2, -1, 0.5, 1], (5, 1))
     recourse = np.vstack([singles, rng.integers(-1, 3, (2, 3))])
+    # A row with no recourse would be the first stage's, which the points need not meet.
+    recourse[~recourse.any(axis=1), 0] = 1
     bounds = (
         np.r_[0, 0, rng.choice([-np.inf, -3, 0], 3)],
         np.r_[2, 2, rng.choice([2, 6, np.inf], 3)],
