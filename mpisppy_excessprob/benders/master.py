@@ -157,14 +157,10 @@ class Master:
         solution = self.model.solve(Request(cutoff=most, pivots=pivots, wants_values=False))
         if solution.outcome is Outcome.INFEASIBLE:
             return cutoff
+        if self.is_guided:
+            return 0.0
         is_cut_short = solution.outcome is Outcome.LIMIT
-        return (
-            0.0
-            if self.is_guided
-            else min(solution.objective, cutoff)
-            if is_cut_short
-            else solution.bound
-        )
+        return min(solution.objective, cutoff) if is_cut_short else solution.bound
 
     def separate(self, estimate: Estimate, accuracy: float = 0.0) -> bool:
         """Add the cuts that the last solution violates, if they matter. Says if any did."""

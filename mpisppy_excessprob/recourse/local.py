@@ -132,9 +132,10 @@ class LocalScenarios:
         is_mip = self.problem.has_integer_recourse
         wants_values = is_candidate and (is_mip or self.keeps_lp_solutions)
         parts = [self._no_batch()]
-        for stacked in () if wants_values else self._stacks.solve(scenarios, x):
-            parts.append(self._unstacked(stacked))
-            scenarios = scenarios[~np.isin(scenarios, stacked.scenarios)]
+        if not wants_values and (stacked := list(self._stacks.solve(scenarios, x))):
+            parts += map(self._unstacked, stacked)
+            solved = np.concatenate([stack.scenarios for stack in stacked])
+            scenarios = scenarios[~np.isin(scenarios, solved)]
         for batch in self._relaxations.solve(scenarios, x, wants_values):
             parts.append(relaxed := self._with_cuts(batch))
             own, costs, is_exact, *_ = relaxed

@@ -73,15 +73,14 @@ class Candidates:
                     by_lps = record.lower.copy()
                 if not (fully or by_lps is None or self._is_promising(record, by_lps)):
                     break
-                is_first = not (self.incumbent.efficient or self._patterns.names)
-                self.step(record, fully or is_first, rough)
+                self.step(record, fully or self._is_first, rough)
         return record
 
     def try_lps(self, x: Floats) -> Record | None:
         """As `try_point`, but for the MIPs of an integer recourse."""
         if (record := self._record(x)) is not None:
             while record.stages.min() == CUT and not record.is_tried and self._can_win(record):
-                self.step(record, not (self.incumbent.efficient or self._patterns.names))
+                self.step(record, self._is_first)
         return record
 
     def try_guess(self, x: Floats) -> None:
@@ -97,6 +96,11 @@ class Candidates:
                 self.step(record, False, self._rough_gap)
             solved = max(1, left - int((record.stages < SOLVED).sum()))
             self._work_of_a_mip += ((meter.work - started) / solved - self._work_of_a_mip) / 2
+
+    @property
+    def _is_first(self) -> bool:
+        """With no plan to beat, a point needs all its scenarios anyway."""
+        return not (self.incumbent.efficient or self._patterns.names)
 
     @property
     def _rough_gap(self) -> float:

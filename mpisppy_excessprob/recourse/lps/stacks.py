@@ -70,7 +70,7 @@ class Stacks:
         tightenings: Sequence[Tightening],
     ) -> None:
         self._programs, self._first, self._meter = programs, problem.first, solver.meter
-        self._blocks, self._size = problem.blocks, problem.first.size
+        self._blocks, self._size, self._count = problem.blocks, problem.first.size, problem.count
         self._stacks = [_Stack(members) for members in _members(programs, problem, solver)]
         self._joined: dict[int, Program] = {}
         names = [" to ".join(problem.names[j] for j in s.members[[0, -1]]) for s in self._stacks]
@@ -79,9 +79,13 @@ class Stacks:
 
     def solve(self, scenarios: Ints, x: Floats) -> Iterator[Stacked]:
         """Those for which that pays."""
+        if not self._stacks:
+            return
+        is_asked, point = np.zeros(self._count, bool), x.tobytes()
+        is_asked[scenarios] = True
         for place, stack in enumerate(self._stacks):
-            is_wanted = np.isin(stack.members, scenarios)
-            if stack.last is None or stack.last[0] != x.tobytes():
+            is_wanted = is_asked[stack.members]
+            if stack.last is None or stack.last[0] != point:
                 is_few = is_wanted.sum() <= max(1, _WORTHWHILE * len(is_wanted))
                 if is_few or stack.failures >= _MOST_FAILURES:
                     continue
