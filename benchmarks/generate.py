@@ -2,7 +2,8 @@
 
     python benchmarks/generate.py FOLDER
 
-Each threshold is near the 0.8 quantile of a good plan's cost, and some plan meets each max_prob.
+Each threshold is near the 0.8 quantile of a good plan's cost, and some plan meets each max_prob,
+with the usual numbers of scenarios.
 """
 
 import argparse
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from generators.assembly import assembly
+from generators.call_centre import call_centre
 from generators.capacity import capacity
 from generators.commitment import commitment
 from generators.facility import facility_by_flows, facility_by_shares
@@ -35,6 +37,7 @@ from generators.projects import projects
 from generators.reliable_network import reliable_network
 from generators.servers import servers
 from generators.shifts import shifts
+from generators.transport import transport
 
 
 class Recipe(NamedTuple):
@@ -48,6 +51,9 @@ class Recipe(NamedTuple):
     def entry(self) -> dict:
         return {"smps": "_".join(map(str, (self.family.__name__, *self.sizes)))} | self.keys
 
+    def with_scenarios(self, count: int | None) -> "Recipe":
+        return self if count is None else self._replace(sizes=(*self.sizes[:-1], count))
+
     def write(self, folder: Path) -> None:
         self.family(*self.sizes).write(folder / self.entry["smps"])
 
@@ -56,6 +62,7 @@ def _risk(threshold: float, weight: float, max_prob: float, held_out: bool = Fal
     return {"threshold": threshold, "weight": weight, "max_prob": max_prob, "held_out": held_out}
 
 
+_CHANCE = {"cc_indicator_var": "served", "cc_alpha": 0.1}
 FACILITY = Recipe(facility_by_flows, (30, 45, 100), _risk(6200, 2500, 0.21))
 NEWSVENDOR = Recipe(newsvendor, (1000,), _risk(-165, 200, 0.1))
 SUITE = {
@@ -86,19 +93,22 @@ SUITE = {
         Recipe(open_pit, (20, 4, 3, 40), _risk(-30, 3000, 0.11, held_out=True)),
     ),
     "chance": (
-        Recipe(reliable_network, (10, 35, 8, 64), {"cc_indicator_var": "served", "cc_alpha": 0.1}),
+        Recipe(reliable_network, (10, 35, 8, 64), _CHANCE),
+        Recipe(transport, (8, 20, 100), _CHANCE),
+        Recipe(call_centre, (10, 12, 100), _CHANCE),
     ),
 }
 
 
-def generate(folder: Path, starts: tuple[str, ...] = ("",)) -> None:
+def generate(folder: Path, starts: tuple[str, ...] = ("",), scenarios: int | None = None) -> None:
     """List all cases, and write those whose names start so."""
+    suite = {name: [own.with_scenarios(scenarios) for own in SUITE[name]] for name in SUITE}
     folder.mkdir(parents=True, exist_ok=True)
-    for recipes in SUITE.values():
+    for recipes in suite.values():
         for recipe in recipes:
             if recipe.entry["smps"].startswith(starts):
                 recipe.write(folder)
-    listing = {name: [recipe.entry for recipe in recipes] for name, recipes in SUITE.items()}
+    listing = {name: [recipe.entry for recipe in recipes] for name, recipes in suite.items()}
     (folder / "suite.json").write_text(json.dumps(listing, indent=1))
 
 

@@ -65,6 +65,7 @@ def add_suite_flags(parser: argparse.ArgumentParser) -> None:
     add("--only", nargs="+", metavar="NAME", help="the cases whose names start so")
     add("--objective", choices=OBJECTIVES, help="only the mean-risk cases, restated so")
     add("--held-out", action="store_true", help="also the cases that nothing may be tuned on")
+    add("--scenarios", type=int, metavar="N", help="for every generated case")
     add("--out", type=Path, default=Path("benchmark-results"))
 
 
@@ -72,7 +73,9 @@ def read_suite(options: argparse.Namespace) -> list[Instance]:
     """The cases that the flags choose. The generated suite is written under `--out`."""
     starts = tuple(options.only or [""])
     if not options.folders:
-        generate(options.out / "instances", starts)
+        generate(options.out / "instances", starts, options.scenarios)
+    elif options.scenarios is not None:
+        raise SystemExit("error: --scenarios applies only to the generated suite, not to a folder")
     cases = []
     for folder in options.folders or [options.out / "instances"]:
         try:

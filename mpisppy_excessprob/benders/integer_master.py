@@ -56,6 +56,13 @@ class IntegerMaster:
     def sides(self, values: Floats) -> np.ndarray:
         return np.where(values[self.indicators] > 0.5, BEYOND, WITHIN).astype(np.int8)
 
+    def rounded_sides(self, values: Floats) -> np.ndarray:
+        """An indicator that costs nothing is beyond wherever the limits leave room for it."""
+        form = self._master.form
+        return form.affordable(
+            values[self.indicators] - np.where(form.penalties > 0, 0.5, _VIOLATION)
+        )
+
     def violated(self, values: Floats, accuracy: float, mixes: bool) -> LazyRows | None:
         """The pooled cuts that these values break, if they matter by the accuracy."""
         master, estimate, u = self._master, self._master.estimate(values), values[self.indicators]

@@ -47,6 +47,11 @@ class Rounds:
     def centre(self) -> Floats | None:
         return self._evaluator.cuts.centre
 
+    @property
+    def count(self) -> int:
+        """At this node."""
+        return len(self._bounds)
+
     def begin(self, node: Node) -> None:
         self._seed()
         has_free_integers = (

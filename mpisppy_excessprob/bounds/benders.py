@@ -18,6 +18,7 @@ from .indicators.fixing import IndicatorFixing
 from .indicators.probing import Probing
 
 _REMEMBERED_NUMBERS = 4_000_000
+_ROUNDS_WITHOUT_A_PLAN = 3
 
 
 class BendersBound:
@@ -125,7 +126,10 @@ class BendersBound:
             if not rounds.cut(node, estimate):
                 return estimate
             if node.depth == 0:
-                self._between_root_steps(node, Relaxation(rounds.centre))
+                # With no plan yet, the heuristics that need an estimate do not wait for the last.
+                is_due = not incumbent.best and rounds.count >= _ROUNDS_WITHOUT_A_PLAN
+                rough = estimate if is_due and estimate.bound > -math.inf else None
+                self._between_root_steps(node, Relaxation(rounds.centre, rough))
 
     def _fixed_by_reduced_costs(self, node: Node, estimate: Estimate) -> Relaxation:
         """The reduced costs limit how far a better plan can lie from the estimate."""

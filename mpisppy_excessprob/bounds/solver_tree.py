@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -26,15 +26,21 @@ from .extensive.model import rooms_and_eta
 # A solver's tolerances would hide a part of the gap behind a coefficient this far above the costs.
 _STEEPEST = 1e3
 
-# Spares no effort to find a plan with these integers and sides that is worth this.
-Match = Callable[[Floats, np.ndarray, float], None]
+
+class Planner(Protocol):
+    """Seeks the best plan with the integers of x and these sides."""
+
+    def try_sides(self, x: Floats, sides: np.ndarray) -> None: ...
+
+    def match(self, x: Floats, sides: np.ndarray, bound: float) -> None:
+        """Spares no effort to reach the bound."""
 
 
 class SolverTreeTuning(NamedTuple):
     # How closely a node meets the pooled cuts, as a part of the gap.
     accuracy: float
     # The parts of the run's work for the scenarios' LPs at fractional points, for mixing cuts
-    # there, and for evaluating solutions that the pooled cuts already reject.
+    # there, and for plans: from rounded indicators, and from solutions that the pool rejects.
     cutting: float
     mixing: float
     evaluating: float
@@ -49,14 +55,17 @@ class SolverTree:
         master: Master,
         root: Node,
         solver: Solver,
-        match: Match,
+        planner: Planner,
         note: Callable[[str], None],
         tuning: SolverTreeTuning,
     ) -> None:
         self._candidates, self._incumbent = candidates, candidates.incumbent
         self._evaluator, self._first = candidates.evaluator, master.first
-        self._in_out, self._match, self._tuning = InOut(master, candidates), match, tuning
+        self._in_out, self._planner, self._tuning = InOut(master, candidates), planner, tuning
         self._valid_below = self._incumbent.value
+        self._rounds_sides = not (
+            self._first.is_discrete or self._evaluator.problem.has_integer_recourse
+        )
         parts = tuning.cutting, tuning.mixing, tuning.evaluating
         self._credits = dict.fromkeys(("cutting", "mixing", "evaluating"), 0.05)
         self._parts = dict(zip(self._credits, parts, strict=True))
@@ -114,7 +123,7 @@ class SolverTree:
                 break
             candidates.step(record)
         if objective < self._incumbent.gap_cutoff:
-            self._match(x, self._integer_master.sides(values), objective)
+            self._planner.match(x, self._integer_master.sides(values), objective)
         return None
 
     def at_node(self, values: Floats, is_root: bool) -> LazyRows | None:
@@ -130,6 +139,9 @@ class SolverTree:
                 self._evaluator.separate(x)
                 self._in_out.cut_at(x, 10 * accuracy)
                 rows = self._violated(values, accuracy, True)
+        with self._on_credit("evaluating") as has_credit:
+            if has_credit and rows is None and self._rounds_sides and self._first.is_integral(x):
+                self._planner.try_sides(x, self._integer_master.rounded_sides(values))
         return rows
 
     def _violated(self, values: Floats, accuracy: float, mixes: bool) -> LazyRows | None:

@@ -10,6 +10,7 @@ from ..base.arrays import Bools, Floats, Ints
 from ..base.noise import INTEGRALITY
 from ..benders.master import unless_it_fails
 from ..benders.stabilisation import InOut
+from ..risk.form import UNDECIDED
 from ..search.candidates import Candidates
 from ..search.node import Node
 from ..search.protocols import Estimate, Relaxation
@@ -30,7 +31,7 @@ _RULES = (0.5, 0.0)
 _NEGLECT = 4.0
 # Where even the surest fraction is this near the rule's, both ways are tried.
 _DOUBT = 0.35
-_WIDTH = 0.15
+_WIDTH, _JITTER = 0.15, 0.3
 # The part of the dives that start from the incumbent, and the range of how much of it they keep.
 _REBUILDING, _KEPT = 0.6, (0.4, 0.9)
 
@@ -82,7 +83,9 @@ class Diving:
         assert known.estimate is not None
         gap, started = max(self._incumbent.gap(node), 0.0), self._meter.work
         if self._dive is None:
-            self._dive = _Dive(*self._start(node), self._rule(), known.estimate.costs)
+            box, sides = self._start(node)
+            sides = self._with_violators(sides, known.estimate)
+            self._dive = _Dive(box, sides, self._rule(), known.estimate.costs)
         rule = self._dive.rule
         try:
             self._go_on(self._dive, node, gap)
@@ -114,6 +117,15 @@ class Diving:
                 lower[kept], upper[built[0]] = best.x[kept], best.x[built[0]] - 1
                 return (lower, upper), self._master.form.no_sides()
         return (node.lower, node.upper), node.sides
+
+    def _with_violators(self, sides: np.ndarray, estimate: Estimate) -> np.ndarray:
+        """The master sees a chance constraint only in the scenarios that must hold it."""
+        form, excesses = self._master.form, estimate.excesses(self._master.form)
+        if not form.indices:
+            return sides
+        excesses = excesses * (1 + _JITTER * self._random.random(excesses.shape))
+        chosen = form.affordable(np.where(sides == UNDECIDED, excesses, sides * 1e300))
+        return np.vstack([sides[: len(form.jumps)], chosen[len(form.jumps) :]])
 
     def _rule(self) -> int:
         """The one that is furthest short of its share of the work."""

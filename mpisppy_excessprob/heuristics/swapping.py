@@ -46,7 +46,7 @@ class Swapping:
         """The best x that keeps within the scenarios that the relaxation's solution has within."""
         sides = known.sides(self._form)
         if known.x is not None and sides is not None and self._first.is_integral(known.x):
-            self._try(known.x, sides, self._form.aims()[0])
+            self.try_sides(known.x, sides)
 
     def close(self, node: Node, known: Relaxation) -> None:
         """Spare no effort to reach the bound of a node whose relaxation leaves nothing to split."""
@@ -80,6 +80,9 @@ class Swapping:
         none = nearest[:0]
         sizes = [2**k for k in range(len(nearest).bit_length())][::-1]
         moves = [(nearest[:size], none) for size in sizes]
+        if np.isfinite(form.allowances).any():
+            sizes = [len(dearest) // 2**k for k in range(len(dearest).bit_length() - 1)]
+            moves += [(none, dearest[:size]) for size in sizes]
         moves += [(none, dearest[k : k + 1]) for k in range(min(_NEIGHBOURS, len(dearest)))]
         moves += [(nearest[k : k + 1], none) for k in range(1, min(_NEIGHBOURS, len(nearest)))]
         moves += [
@@ -92,11 +95,13 @@ class Swapping:
                 return
             moved = sides.copy()
             moved.flat[fixed], moved.flat[released] = WITHIN, BEYOND
-            self._try(best.x, moved, aim)
+            self.try_sides(best.x, moved)
 
-    def _try(self, x: Floats, sides: np.ndarray, aim: Form) -> None:
+    def try_sides(self, x: Floats, sides: np.ndarray) -> None:
+        """With the integers of x, for as long as that seems to beat the incumbent."""
         key = hash((sides.tobytes(), self._first.rounded(x)[self._first.program.integer].tobytes()))
         if key not in self._tried and self._form.implied(sides) is not None:
+            aim = self._form.aims()[0]
             self._best_for(x, sides, aim, self._incumbent.gap_cutoff, is_rough=True)
             self._tried = self._tried | {key} if len(self._tried) < _MOST_TRIED else set()
 

@@ -182,13 +182,26 @@ class Evaluator:
         parts = self.ranks.batches(LocalScenarios.relax, variants, x, is_candidate)
         self.pools.add(batch := RelaxedBatch.joined(parts), x)
         self.times_infeasible[batch.scenarios] += batch.costs == np.inf
+        if len(self.problem.patterns.names) == 1:
+            self._share_rays(batch.scenarios[batch.costs == np.inf], x)
         return batch
 
+    def _share_rays(self, infeasible: Ints, x: Floats) -> None:
+        """Among the variants that hold the chance constraint."""
+        holding = np.arange(self.problem.variant_count)[-self.problem.count :]
+        if len(infeasible := infeasible[infeasible >= holding[0]]) and self._are_alike:
+            for rays in filter(len, self.ranks.batches(LocalScenarios.latest_rays, infeasible)):
+                parts = self.ranks.batches(LocalScenarios.cuts_from, holding, rays, x)
+                self.pools.rays.add([cuts for part in parts for cuts in part])
+
     @cached_property
+    def _are_alike(self) -> bool:
+        """Whether one variant's duals suit another."""
+        return self.ranks.each(LocalScenarios.can_lend, [0])[0]
+
+    @property
     def can_borrow(self) -> bool:
-        """Whether there are many variants, and one's duals suit another."""
-        is_many = self.problem.variant_count >= _FEWEST_TO_BORROW
-        return is_many and self.ranks.each(LocalScenarios.can_lend, [0])[0]
+        return self.problem.variant_count >= _FEWEST_TO_BORROW and self._are_alike
 
     def borrow_at(self, x: Floats, variants: Ints, known: Floats) -> RelaxedBatch:
         """Pool the cuts from other variants' latest duals that pass what is known at x."""

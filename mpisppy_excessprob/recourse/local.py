@@ -31,6 +31,7 @@ from .lps.lp import Tightening
 from .lps.relaxation import Relaxations
 from .lps.stacks import Stacked, Stacks
 from .mips import MipEffort, Recourse, Solved
+from .ray_table import SharedCuts
 from .subproblem import Priced, Pricing, Subproblem
 
 Helper = TypeVar("Helper")
@@ -107,7 +108,9 @@ class LocalScenarios:
         self._programs = Variants(programs, problem.patterns)
         by_variant = replace(problem, names=problem.names * len(problem.patterns.values))
         self._relaxations = Relaxations(self._programs, by_variant, solver, workers, tightenings)
-        self._stacks = Stacks(programs, problem, solver, workers, tightenings)
+        # Under a chance constraint, the other variants are too often infeasible.
+        plain = {j: self._programs[j] for j in programs}
+        self._stacks = Stacks(plain, problem, solver, workers, tightenings)
         self._helpers: dict[Any, Any] = {}
         # Each lane keeps at least one model, so large scenarios get fewer lanes.
         fitting = CACHED_NONZEROS // (problem.nonzeros // problem.count + MODEL_OVERHEAD)
@@ -215,6 +218,12 @@ class LocalScenarios:
         """
         batches = self._relaxations.borrow(scenarios, x, known)
         return RelaxedBatch.joined([self._no_batch(), *map(self._with_cuts, batches)])
+
+    def latest_rays(self, variants: Ints) -> Floats:
+        return self._relaxations.latest_rays(variants)
+
+    def cuts_from(self, variants: Ints, rays: Floats, x: Floats) -> list[SharedCuts]:
+        return list(self._relaxations.cuts_from(rays, variants, x))
 
     def helper(self, make: Callable[["LocalScenarios"], Helper]) -> Helper:
         """What a separator keeps on this rank, made on first use."""

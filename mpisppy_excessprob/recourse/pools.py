@@ -16,6 +16,7 @@ from ..solvers.linear import relaxation, side_by_side, with_further_rows
 from .cut_pool import CutPool, Cuts
 from .feasibility_pool import FeasibilityPool
 from .local import RelaxedBatch
+from .ray_table import RayTable
 
 # Blocks get their own columns in the master only where scenarios do.
 _MOST_SCENARIOS_WITH_BLOCKS = 1_000
@@ -45,6 +46,7 @@ class Pools:
         self.conditional = CutPool(further, size, meter)
         self.conditional_feasibility = CutPool(further, size, meter)
         self.feasibility = FeasibilityPool(problem.first)
+        self.rays = RayTable(count, size)
         self._parts, self._first = meter.parts, relaxation(problem.first.program)
 
     @property

@@ -34,6 +34,7 @@ _SLACK = 1e-9
 _VIOLATION, _LARGEST_HEIGHT = 1e-6, 1e9
 # So many cuts are strengthened at a time, in so many numbers at most.
 _MOST_CUTS, _MOST_ENTRIES = 4, 200_000
+_MOST_ROWS = 20
 
 
 class MixingCuts(NamedTuple):
@@ -93,6 +94,10 @@ class Mixing:
                 rises, intercepts = np.diff(heights), cuts.intercepts - heights[:, 0]
                 excesses = cuts.slopes @ x + intercepts - (rises * least).sum(axis=1)
                 kept = excesses > _VIOLATION + 1e-3 * rises.sum(axis=1) * (values % 1).any(axis=1)
+                depths = np.where(
+                    kept, excesses / np.linalg.norm(cuts.slopes, axis=1).clip(1e-9), 0
+                )
+                kept[np.argsort(-depths, kind="stable")[_MOST_ROWS:]] = False
                 chosen = row * self._count + np.take_along_axis(scenarios, places, axis=1)
                 own.cuts += int(kept.sum())
             yield MixingCuts(cuts.slopes[kept], intercepts[kept], chosen[kept], rises[kept])
@@ -101,6 +106,36 @@ class Mixing:
         self, row: int, x: Floats, values: Floats, box: tuple[Floats, Floats], allowance: float
     ) -> tuple[Cuts, Ints, Floats]:
         """Some violated cuts. For each, the scenarios 1..q-1 in order, and the heights 1..q."""
+        if row in self._patterns and len(self._pools.rays):
+            cuts, order, heights = self._from_rays(x, box, allowance)
+        else:
+            cuts, order, heights = self._from_pool(row, x, values, box, allowance)
+        if len(order) == 0:
+            return cuts, np.zeros((0, 0), int), np.zeros((0, 1))
+        last = (self._form.probabilities[order].cumsum(axis=1) <= allowance).sum(axis=1)
+        heights = np.minimum(heights, heights[np.arange(len(order)), last][:, None])
+        return cuts, order[:, : last.max()], heights[:, : last.max() + 1]
+
+    def _from_rays(
+        self, x: Floats, box: tuple[Floats, Floats], allowance: float
+    ) -> tuple[Cuts, Ints, Floats]:
+        """With one slope for all scenarios, each height is known."""
+        table, masses = self._pools.rays, self._form.probabilities
+        own = np.flatnonzero(table.slopes @ x > table.rooms[:, 0] + _VIOLATION)
+        width = 1 + np.count_nonzero(np.sort(masses).cumsum() <= allowance)
+        slopes, rooms = table.slopes[own], table.rooms[own, :width]
+        with np.errstate(invalid="ignore"):
+            tops = -least_over_box(-slopes, *box)[:, None]
+        heights = np.minimum(np.hstack([rooms + _SLACK * (1 + np.abs(rooms)), tops]), tops)
+        kept = heights[:, rooms.shape[1] - (width <= self._count)] < _LARGEST_HEIGHT
+        self._meter.count_arrays(3e5 + table.slopes.size + 100 * heights.size)
+        cuts = Cuts(own, slopes, np.zeros(len(own))).chosen(kept)
+        return cuts, table.scenarios[own[kept], :width], heights[kept]
+
+    def _from_pool(
+        self, row: int, x: Floats, values: Floats, box: tuple[Floats, Floats], allowance: float
+    ) -> tuple[Cuts, Ints, Floats]:
+        """The heights follow from each scenario's cut that faces most nearly the same way."""
         masses, everyone = self._form.probabilities, np.arange(self._count)
         if row in self._edges:
             pool, own, shift = (
@@ -150,10 +185,7 @@ class Mixing:
             tops - falls, np.where(bottoms > -np.inf, bottoms.clip(max=0), -tops[:, 0])[:, None]
         )
         order = heights.argsort(axis=1, kind="stable")
-        heights = np.hstack([np.take_along_axis(heights, order, axis=1), tops])
-        last = (masses[order].cumsum(axis=1) <= allowance).sum(axis=1)
-        heights = np.minimum(heights, heights[np.arange(len(tops)), last][:, None])
-        return cuts, order[:, : last.max()], heights[:, : last.max() + 1]
+        return cuts, order, np.hstack([np.take_along_axis(heights, order, axis=1), tops])
 
 
 def _falls(

@@ -18,6 +18,7 @@ from ..base.errors import SolverFailure
 from ..base.meter import Meter
 from ..base.scenario import Program
 from .lazy import NAME, CutOracle, LazyRows, LazyTree
+from .size import Size
 
 _PARAMETERS: dict[str, Any] = {
     "misc/catchctrlc": False,
@@ -44,6 +45,7 @@ class ScipTree(LazyTree):
         model.setHeuristics(scip.SCIP_PARAMSETTING.OFF)
         model.setParams(_PARAMETERS)
         self._cutoff, self._entries = math.inf, program.matrix.nnz
+        self._iterations, self._lp_work, self._lazy_rows, self._lazy_entries = 0, 0.0, 0, 0
         columns = zip(
             program.cost.tolist(), program.lower, program.upper, program.integer, strict=True
         )
@@ -90,13 +92,16 @@ class ScipTree(LazyTree):
 
     def _work(self) -> float:
         model = self._model
-        if model.getStage() < scip.SCIP_STAGE.SOLVING:
+        if model.getStage() != scip.SCIP_STAGE.SOLVING:
             return self._counted
         iterations = model.getNLPIterations() + model.getNStrongbranchLPIterations()
-        own = (
-            self._size.lp_work(iterations) * _ITERATION_FACTOR + _WORK_OF_A_NODE * model.getNNodes()
-        )
-        return float(own + _WORK_OF_AN_ENTRY * self._entries)
+        # The lazy rows may be far denser than the first.
+        first, lazy = self._size, max(0, model.getNLPRows() - self._size.rows)
+        nonzeros = first.nonzeros + lazy * self._lazy_entries // max(1, self._lazy_rows)
+        size = Size(first.rows + lazy, first.columns, nonzeros)
+        self._lp_work += size.pivots(iterations - self._iterations) * _ITERATION_FACTOR
+        self._iterations, own = iterations, _WORK_OF_A_NODE * model.getNNodes()
+        return float(self._lp_work + own + _WORK_OF_AN_ENTRY * self._entries)
 
     def _lower_cutoff(self) -> None:
         if (cutoff := self._oracle.cutoff) < self._cutoff:
@@ -115,6 +120,8 @@ class ScipTree(LazyTree):
     def _add(self, rows: LazyRows, is_forced: bool) -> Any:
         model, columns, is_empty = self._model, self._columns, False
         self._entries += 2 * rows.matrix.nnz + 20 * len(rows.most)
+        self._lazy_rows += len(rows.most)
+        self._lazy_entries += rows.matrix.nnz
         for entries, most in zip(_rows(rows.matrix), rows.most.tolist(), strict=True):
             row = model.createEmptyRowUnspec(lhs=None, rhs=most, local=False)
             model.cacheRowExtensions(row)

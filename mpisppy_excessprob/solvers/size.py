@@ -15,14 +15,14 @@ class Size(NamedTuple):
         return cls(len(program.row_lower), len(program.cost), program.matrix.nnz)
 
     def lp_work(self, iterations: float) -> float:
-        return 2e-4 + 4e-7 * (self.rows + self.columns) + self._pivots(iterations + 10)
+        return 2e-4 + 4e-7 * (self.rows + self.columns) + self.pivots(iterations + 10)
 
     def warm_work(self, iterations: float) -> float:
         """Of a large LP near its optimal basis, where a pivot touches few of the rows."""
         return 2e-4 + 5e-7 * (self.rows + self.columns) + iterations * (1.6e-5 + 2e-10 * self.rows)
 
     def mip_work(self, iterations: float) -> float:
-        return 3e-3 + 3e-6 * self.nonzeros + 1.5e-4 * iterations + 1.5 * self._pivots(iterations)
+        return 3e-3 + 3e-6 * self.nonzeros + 1.5e-4 * iterations + 1.5 * self.pivots(iterations)
 
-    def _pivots(self, count: float) -> float:
+    def pivots(self, count: float) -> float:
         return count * (8e-6 + 1e-8 * self.rows + 2e-9 * self.nonzeros)

@@ -38,7 +38,7 @@ class Share(NamedTuple):
 
     weight: float
     first_run: float = 0.0
-    # At its first chance it gets this many times the work so far, which is mostly the root's.
+    # Once the root is solved, it gets this many times the work so far.
     roots: float = 0.0
     # Whether a run that is cut short goes on later, and another at the same node can find more.
     repeats: bool = False
@@ -87,8 +87,9 @@ class EffortBudget:
     def _run(self, account: _Account, call: Step, node: Node, known: Relaxation) -> Any:
         meter, incumbent = self._meter, self._incumbent
         self._earn(node)
-        account.credit += account.roots * (self._own_work - self._started)
-        account.roots = 0.0
+        if node.point is not None:
+            account.credit += account.roots * (self._own_work - self._started)
+            account.roots = 0.0
         is_urgent = not account.spent and incumbent.gap(node) > _DIRE_GAP * abs(incumbent.value)
         found, spent = None, math.inf
         while spent and found is None and account.credit > account.need * (not is_urgent):

@@ -207,9 +207,9 @@ class Kit:
     def solver_tree(self, root: Node) -> SolverTree:
         supplies, tuning = self.supplies, self.parameters.solver_tree
         master = self._new_master(self.parameters.master._replace(most_single_scenarios=math.inf))
-        match = Swapping(self.candidates, InOut(master, self.candidates)).match
+        swapping = Swapping(self.candidates, InOut(master, self.candidates))
         return SolverTree(
-            self.candidates, master, root, supplies.solver, match, supplies.note, tuning
+            self.candidates, master, root, supplies.solver, swapping, supplies.note, tuning
         )
 
     def with_margin(self, point: Point) -> Point | None:

@@ -53,6 +53,12 @@ def _sides_to_choose(f: Features) -> bool:
     return f.is_benders and f.moves_freely and f.has_indicators
 
 
+def _solver_tree_applies(f: Features) -> bool:
+    is_mip = f.has_integers or f.has_indicators
+    can_cut = f.is_binary or not f.has_integer_recourse
+    return f.is_benders and f.master_fits and is_mip and can_cut and not f.has_large_lps
+
+
 # A node goes down this list until a part closes or splits it.
 NODE_PARTS = [
     Part(
@@ -164,7 +170,12 @@ NODE_PARTS = [
     Part(
         "probing",
         "bound",
-        lambda f: f.is_benders and f.has_indicators and not f.has_large_lps,
+        # Under a chance constraint alone, the solver's tree proves far more.
+        lambda f: (
+            f.is_benders
+            and (f.has_jumps or (f.has_chance and not _solver_tree_applies(f)))
+            and not f.has_large_lps
+        ),
         lambda k: k.benders.probe,
     ),
     Part(
@@ -294,13 +305,7 @@ ENTRANTS = [
     Part(
         "solver_tree",
         "bound",
-        lambda f: (
-            f.is_benders
-            and f.master_fits
-            and not f.has_large_lps
-            and (f.has_integers or f.has_indicators)
-            and (f.is_binary or not f.has_integer_recourse)
-        ),
+        _solver_tree_applies,
         lambda k: partial(
             Entrant,
             start=k.solver_tree,

@@ -28,7 +28,8 @@ def check_cuts(scenarios, points_of=first_stages):
     """Returns the evaluator's counts of solves."""
     session = session_for(scenarios, threshold=0, weight=0)
     evaluator, everyone = session.evaluator, np.arange(len(scenarios))
-    points = points_of(session.problem.first)
+    if len(points := points_of(session.problem.first)) == 0:
+        return {}
     costs = session.problem.scale * cost_table(scenarios, points)
     rng = np.random.default_rng(0)
     between = [rng.dirichlet(np.ones(3)) @ rng.choice(points, 3) for _ in range(6)]
@@ -114,6 +115,8 @@ def test_cuts_from_other_scenarios_duals(seeds):
         scenarios = with_one_matrix(linked_scenarios(seed, count=6, least_demand=seed % 3 - 1))
         session = session_for(scenarios, threshold=0, weight=0)
         evaluator, points = session.evaluator, first_stages(session.problem.first)
+        if len(points) == 0:
+            continue
         costs = session.problem.scale * cost_table(scenarios, points)
         rng, nothing = np.random.default_rng(seed), np.full(6, -np.inf)
         for k in rng.integers(len(points), size=6):

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from ...base.arrays import Bools, Floats
 from ...base.scenario import Program
+from ..ray_table import SharedCuts
 from .batch import ZERO, Batch
 
 _MOST_DUALS = 64
@@ -22,11 +23,11 @@ class DualBank:
     def __init__(self, program: Program, transposed: sparse.csr_array) -> None:
         self.program, self._transposed = program, transposed
         self._duals: Floats = np.zeros((0, len(program.row_lower)))
-        self._rays: Floats = self._duals
+        self.rays: Floats = self._duals
 
     def deposit(self, batch: Batch) -> None:
         is_ray = (batch.costs == np.inf) & (batch.heights > 0)
-        self._rays = _with_latest(self._rays, batch, is_ray)
+        self.rays = _with_latest(self.rays, batch, is_ray)
         if self._has_own_costs(batch):
             self._duals = _with_latest(self._duals, batch, np.isfinite(batch.costs))
 
@@ -40,7 +41,7 @@ class DualBank:
             best = bounds.max(axis=1) + [lp.program.offset for lp in lps]
             batch.costs[:] = batch.heights[:] = np.where(best > -np.sqrt(_HUGE), best, -np.inf)
             batch.duals[:] = duals[bounds.argmax(axis=1)].T
-        if len(rays := self._rays[::-1]) == 0:
+        if len(rays := self.rays[::-1]) == 0:
             return
         violations = self._bounds(batch, rays, 0.0)
         proves = violations > _FEASIBILITY * np.abs(rays).sum(axis=1)
@@ -50,13 +51,22 @@ class DualBank:
         batch.duals[:, is_proved] = rays[chosen[is_proved]].T
         batch.rays[is_proved] = chosen[is_proved]
 
+    def cuts_from(self, rays: Floats, batch: Batch) -> SharedCuts:
+        """For LPs that no family of cuts has tightened, whether or not they are feasible at x."""
+        slopes, heights = self._rates(rays, 0.0)[:, : len(batch.x)], self._bounds(batch, rays, 0.0)
+        rooms = np.where(heights > -np.sqrt(_HUGE), slopes @ batch.x - heights, np.inf)
+        return SharedCuts(np.array([lp.scenario for lp in batch.lps]), slopes, rooms.T)
+
+    def _rates(self, duals: Floats, cost: Floats | float) -> Floats:
+        rates = cost - (self._transposed @ duals.T).T
+        return np.where(np.abs(rates) < ZERO, 0.0, rates)
+
     def _has_own_costs(self, batch: Batch) -> bool:
         return all(lp.program.cost is self.program.cost for lp in batch.lps)
 
     def _bounds(self, batch: Batch, duals: Floats, cost: Floats | float) -> Floats:
         """By LP and dual."""
-        rates = cost - (self._transposed @ duals.T).T
-        rates[np.abs(rates) < ZERO] = 0
+        rates = self._rates(duals, cost)
         row_sides = batch.stacked("row_lower"), batch.stacked("row_upper")
         return (
             _least(duals, *row_sides) + _least(rates, *batch.bounds()) + np.zeros(len(batch.lps))

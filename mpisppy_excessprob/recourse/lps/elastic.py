@@ -19,16 +19,27 @@ def linking_rows(program: Program, size: int) -> Bools:
 
 
 def elastic(program: Program, is_linking: Bools) -> Program:
-    count, identity = len(program.row_lower), sparse.eye_array(len(program.row_lower))
+    """One more column loosens all inequalities at once, so a cut is of the worst conflict alone.
+
+    Such a cut tends to be a facet, where the sum over all conflicts is not.
+    """
+    count, width = program.matrix.shape
     costs = np.where(is_linking, _LINKING_ROW_COST, 1.0)
+    loosening = np.isinf(program.row_upper) / costs - np.isinf(program.row_lower) / costs
+    entries = np.column_stack([np.ones(count), -np.ones(count), loosening])
+    columns = width + np.minimum(np.arange(count)[:, None] + [0, count, 2 * count], 2 * count)
+    # Inserting takes a tenth of the time of `hstack`, and each scenario may have its own matrix.
+    own, ends = program.matrix, program.matrix.indptr[1:].repeat(3)
+    arrays = np.insert(own.data, ends, entries.ravel()), np.insert(own.indices, ends, columns.flat)
+    starts = own.indptr + 3 * np.arange(count + 1, dtype=own.indptr.dtype)
     return Program(
-        np.concatenate([0 * program.cost, costs, costs]),
-        sparse.hstack([program.matrix, identity, -identity], format="csr"),
+        np.concatenate([0 * program.cost, costs, costs, [1.0]]),
+        sparse.csr_array((*arrays, starts), (count, width + 2 * count + 1)),
         program.row_lower,
         program.row_upper,
-        np.concatenate([program.lower, np.zeros(2 * count)]),
-        np.concatenate([program.upper, np.full(2 * count, np.inf)]),
-        np.zeros(len(program.cost) + 2 * count, bool),
+        np.concatenate([program.lower, np.zeros(2 * count + 1)]),
+        np.concatenate([program.upper, np.full(2 * count + 1, np.inf)]),
+        np.zeros(len(program.cost) + 2 * count + 1, bool),
     )
 
 

@@ -16,6 +16,7 @@ from ...problem.assembly import Problem
 from ...problem.blocks import BLOCK_CUTS, blocks_of
 from ...solvers import Model, Outcome, Request, Solver
 from ..loaded import CACHED_NONZEROS, MODEL_OVERHEAD, Loaded, RecourseRows
+from ..ray_table import SharedCuts
 from . import bunching
 from .batch import Batch
 from .block_cuts import BlockCuts
@@ -106,6 +107,19 @@ class Relaxations:
                 )
                 if len(better):
                     yield batch.part(better)
+
+    def latest_rays(self, variants: Ints) -> Floats:
+        """As many as these, of the LPs with the first one's matrix."""
+        with suppress(Stopped):
+            return self._bank(self._lp(int(variants[0])).program).rays[-len(variants) :]
+        return np.zeros((0, 0))
+
+    def cuts_from(self, rays: Floats, variants: Ints, x: Floats) -> Iterator[SharedCuts]:
+        with suppress(Stopped):
+            for lps in _alike(map(self._lp, variants.tolist())):
+                if rays.shape[1] == len((program := lps[0].program).row_lower):
+                    self._solver.meter.count_arrays(3e5 + len(lps) * (3e3 + 10 * rays.shape[1]))
+                    yield self._bank(program).cuts_from(rays, self._batch(lps, x))
 
     def block_cuts(self, batch: Batch) -> tuple[Floats, Floats]:
         """Slopes and intercepts by LP and block; of no block, if the recourse has only one."""

@@ -70,7 +70,8 @@ class Stacks:
         tightenings: Sequence[Tightening],
     ) -> None:
         self._programs, self._first, self._meter = programs, problem.first, solver.meter
-        self._blocks, self._size, self._count = problem.blocks, problem.first.size, problem.count
+        self._blocks, self._size = problem.blocks, problem.first.size
+        self._count = problem.variant_count
         self._stacks = [_Stack(members) for members in _members(programs, problem, solver)]
         self._joined: dict[int, Program] = {}
         names = [" to ".join(problem.names[j] for j in s.members[[0, -1]]) for s in self._stacks]
@@ -152,7 +153,7 @@ class Stacks:
 
 def _members(programs: dict[int, Program], problem: Problem, solver: Solver) -> list[Ints]:
     is_on = solver.meter.parts.is_on(STACKS) and solver.backend.has_callbacks
-    if problem.has_integer_recourse or problem.has_chance or not (is_on and programs):
+    if problem.has_integer_recourse or not (is_on and programs):
         return []
     one, *others = itertools.islice(programs.values(), _FEWEST_MEMBERS)
     if all(own.matrix is one.matrix for own in others) and bunching.are_alike([one, *others]):
