@@ -89,6 +89,9 @@ class InOut:
         """The excess of a scenario that is fixed within counts in full."""
         form = self._form
         costs = np.where(form.probabilities > 0, costs, 0.0)
+        if form.has_eta and not (form.jumps or form.indices) and np.isfinite(costs).all():
+            # The master's suits only its own point.
+            eta = self._candidates.incumbent.goal.eta(costs)
         entries = form.entries(costs, np.full(len(costs), eta), False) @ form.probabilities
         excess = form.excesses(costs, eta)[self._sides[: len(form.jumps)] == WITHIN].max(initial=0)
         return float(form.guiding_objective[: form.convex] @ entries[: form.convex] + excess)

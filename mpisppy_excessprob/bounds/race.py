@@ -41,6 +41,9 @@ class RaceTuning(NamedTuple):
     worth_restarting: float
     # Where an entrant's plans are wanted, its bound counts as higher by this part of the gap.
     favour: float
+    # Our heuristics follow the tree's relaxation. An entrant whose bound closes this part of the
+    # tree's gap has a better one, so its plans are wanted.
+    outbidding: float
 
 
 class Run(Protocol):
@@ -57,14 +60,17 @@ class Run(Protocol):
 
 @dataclass(eq=False)
 class Entrant:
-    """`start` makes a run from a root. It gets no work until the tree has had `head_start`."""
+    """`start` makes a run from a root, given whether it seeks plans.
+
+    It gets no work until the tree has had `head_start`.
+    """
 
     name: str
-    start: Callable[[Node], Run]
+    start: Callable[[Node, bool], Run]
     head_start: float = 0.0
-    # Whether its plans are wanted. A run that started without that starts again.
-    seeks_plans: Callable[[], bool] = lambda: False
-    # An LP ends with its start, so that is not put off.
+    # Whether its plans are wanted anyway. A run that started without that starts again.
+    is_wanted: Callable[[], bool] = lambda: False
+    # An LP has no bound before its end, so it is not put off, and leads for twice its head start.
     is_mip: bool = True
     is_ready: Callable[[], bool] = lambda: True
     # Whether it seeks plans by heuristics that cannot be paused.
@@ -72,14 +78,24 @@ class Entrant:
     run: Run | None = None
     history: History = field(default_factory=History)
     credit: float = 0.0
+    has_outbid: bool = False
     # The incumbent's value, and the decided indicators, at the start of the run.
     started_under: tuple[float, int, bool] = math.inf, 0, False
+
+    def seeks_plans(self) -> bool:
+        return self.has_outbid or self.is_wanted()
 
 
 class Race:
     def __init__(
-        self, state: SearchState, entrants: list[Entrant], meter: Meter, tuning: RaceTuning
+        self,
+        state: SearchState,
+        entrants: list[Entrant],
+        meter: Meter,
+        tuning: RaceTuning,
+        has_solved_root: Callable[[], bool],
     ) -> None:
+        self._has_solved_root = has_solved_root
         self._state, self._entrants, self._meter, self._tuning = state, entrants, meter, tuning
         self._root: Node | None = None
         self._tree, self._started = History(), meter.work
@@ -136,7 +152,9 @@ class Race:
         gap = min(cutoff - bound, WIDEST_GAP * abs(bound)) if math.isfinite(bound) else 0.0
         scores = list(bounds)
         for place, own in enumerate(running, 1):
-            if own.seeks_plans():
+            if not own.is_mip and own.history.work < 2 * own.head_start:
+                scores[place] = math.inf
+            elif own.seeks_plans():
                 # It has the benefit of the doubt until it has a bound.
                 is_known = scores[place] > -math.inf
                 scores[place] = scores[place] + tuning.favour * gap if is_known else math.inf
@@ -169,6 +187,9 @@ class Race:
         if entrant.run is None:
             return
         now, bound = self._state.incumbent.value, self._state.bound
+        if entrant.has_long_steps and self._has_solved_root():
+            own = self._tree.bound_after(math.inf)
+            entrant.has_outbid |= entrant.run.bound - own > tuning.outbidding * (now - own)
         is_closer = now - bound < (1 - tuning.worth_restarting) * (value - bound)
         is_better = is_closer or int(np.count_nonzero(self._root.sides)) > decided
         is_young = entrant.history.work <= tuning.youth * total
@@ -187,7 +208,7 @@ class Race:
                         int(np.count_nonzero(self._root.sides)),
                         entrant.seeks_plans(),
                     )
-                    entrant.run = entrant.start(replace(self._root))
+                    entrant.run = entrant.start(replace(self._root), entrant.seeks_plans())
                 else:
                     entrant.run.advance(
                         max(self._tuning.turn, min(entrant.credit, 5 * self._tuning.turn))

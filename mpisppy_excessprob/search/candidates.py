@@ -210,7 +210,9 @@ class Candidates:
         with suppress(Stopped):
             while not record.is_tried:
                 self.step(record, whole=True)
-        with self.evaluator.meter.stop.overtime():
+        stop, found = self.evaluator.meter.stop, {}
+        # A run that lack of memory has stopped still reports its plan.
+        with suppress(*[MemoryError] * bool(stop.reason)), stop.overtime():
             jobs = {v: (upper[v],) for v in own[lower[own] < upper[own]].tolist()}
             found = self.evaluator.ranks.some(LocalScenarios.recover, jobs, point.x)
         for variant, cost in found.items():

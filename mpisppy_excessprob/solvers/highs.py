@@ -49,7 +49,7 @@ _NOT_WHEN_LEAN = (
 )
 # Beyond this size an LP may run long enough to need interrupting.
 _LONG_LP_NONZEROS = 100_000
-_DEVEX = 1
+_DEVEX, _PRIMAL = 1, 4
 _LOG_OPTIONS = {"log_to_console": False, "output_flag": True, "mip_min_logging_interval": 0.0}
 _LOGGED_ITERATIONS = re.compile(r" (\d+)([km]?) +[\d.]+s$")
 _THOUSANDS = {"": 1, "k": 10**3, "m": 10**6}
@@ -116,13 +116,16 @@ class HighsEngine:
         self._is_mip = bool(program.integer.any())
         self.work, self._is_master = 0.0, style is Style.MASTER
         self._size, self._is_warm = Size.of(program), style is Style.WARM
-        small = style is not Style.ONCE
+        self._is_whole, small = style is Style.ONCE, style is not Style.ONCE
         highs.setOptionValue("small_matrix_value", 1e-12)
         if small:
             for option in _NOT_FOR_SMALL_MIPS:
                 highs.setOptionValue(option, False)
         if (small and not self._is_mip) != cautious:
             highs.setOptionValue("presolve", "off")
+        if cautious and not (small or self._is_mip):
+            # The dual simplex can diverge on an infeasible LP that has hardly any costs.
+            highs.setOptionValue("simplex_strategy", _PRIMAL)
         if style in (Style.MASTER, Style.WARM):
             # Steepest-edge weights would be computed anew after each change of rows or basis.
             highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
@@ -259,6 +262,9 @@ class HighsEngine:
                 work = self._size.mip_work(max(iterations, calls))
                 progress = Progress(state.mip_dual_bound, state.mip_primal_bound, work)
                 reply.user_interrupt = watcher.should_stop(progress)
+            elif self._is_whole:
+                work = self._size.whole_work(state.simplex_iteration_count)
+                reply.user_interrupt = watcher.should_stop(Progress(-math.inf, math.inf, work))
             else:
                 reply.user_interrupt = watcher.should_stop(None)
 
@@ -273,6 +279,7 @@ class HighsEngine:
         # come at the same steps in every run.
         if (
             reads_log := request.watch is not None
+            and self._is_mip
             and not _LOG_OPTIONS.keys() & self._options.keys()
         ):
             for option, value in _LOG_OPTIONS.items():

@@ -99,12 +99,14 @@ class Model:
     def solve(self, request: Request = Request()) -> Solution:
         """Solve, with a retry on a fresh copy, or raise SolverFailure or Stopped.
 
-        Only a MIP ends at a LIMIT: that of its watch, or one among the user's solver options. With
-        a cutoff, INFEASIBLE means that nothing is cheaper than the cutoff, which is then the bound.
+        Only a MIP, or an LP that is solved once, ends at a LIMIT: that of its watch, or one among
+        the user's solver options. With a cutoff, INFEASIBLE means that nothing is cheaper than the
+        cutoff, which is then the bound.
         """
         has_mip_parts = request.watch or request.cutoff < math.inf
         if has_mip_parts and not self.is_mip and self._style is not Style.MASTER:
-            request = request._replace(cutoff=math.inf, watch=None)
+            watch = request.watch if self._style is Style.ONCE else None
+            request = request._replace(cutoff=math.inf, watch=watch)
         if (self.is_mip or self._style is Style.ONCE) and self._has_large_coefficients():
             return self._solve_with_penalties(request)
         return self._solve(request)

@@ -51,7 +51,7 @@ def strategy_for(
     return Strategy(
         stages,
         [_made(kit, part) for part in _chosen(kit, OPENERS)],
-        [Race(kit.state, entrants, kit.meter, race)],
+        [Race(kit.state, entrants, kit.meter, race, kit.has_integer_root)],
         parameters.plunge * kit.features.is_benders,
         kit.with_margin,
     )

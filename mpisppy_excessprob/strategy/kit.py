@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from functools import cached_property
 
+import numpy as np
+
 from ..benders.large_rounds import LargeRounds
 from ..benders.level_set import LevelSet
 from ..benders.master import Master, MasterTuning
@@ -84,7 +86,7 @@ class Kit:
         rounds = (
             self.large_rounds
             if self.features.has_large_lps
-            else Rounds(self.in_out(), self.candidates, self.parameters.rounds)
+            else Rounds(self.in_out(self.master), self.candidates, self.parameters.rounds)
         )
         own = rounds, self._fixing, self.probing, self.pseudocosts
         return BendersBound(self.state, *own, self._between_root_steps)
@@ -106,11 +108,22 @@ class Kit:
 
     @cached_property
     def prices(self) -> ExcessPrices:
-        return ExcessPrices(self.master, self.incumbent.goal)
+        return ExcessPrices(self._priced_master, self.incumbent.goal)
+
+    @cached_property
+    def _priced_master(self) -> Master:
+        """Prices need a column for each scenario, and without them a limit may never be met."""
+        has_limit = np.isfinite(self.form.allowances).any()
+        if has_limit and not self.master.groups.are_single:
+            most = self.parameters.most_priced_scenarios
+            return self._new_master(self.parameters.master._replace(most_single_scenarios=most))
+        return self.master
 
     @cached_property
     def smoothing(self) -> Smoothing:
-        return Smoothing(self.candidates, self.in_out(), self.prices, self.swapping.polish)
+        return Smoothing(
+            self.candidates, self.in_out(self._priced_master), self.prices, self.swapping.polish
+        )
 
     @cached_property
     def diving(self) -> Diving:
@@ -119,11 +132,11 @@ class Kit:
             finish = self.smoothing.finish
         elif features.is_discrete and is_on("neighbours"):
             finish = self.neighbours.around
-        return Diving(self.candidates, self.in_out(), self.prices, finish)
+        return Diving(self.candidates, self.in_out(self._priced_master), self.prices, finish)
 
     @cached_property
     def swapping(self) -> Swapping:
-        return Swapping(self.candidates, self.in_out())
+        return Swapping(self.candidates, self.in_out(self.master))
 
     @cached_property
     def polisher(self) -> Polisher:
@@ -161,8 +174,13 @@ class Kit:
             return False
         return self.diving.is_futile or not self.meter.parts.is_on("diving")
 
-    def in_out(self) -> InOut:
-        return (LevelSet if self.problem.is_large else InOut)(self.master, self.candidates)
+    def has_integer_root(self) -> bool:
+        """Whether the root is solved, and dives start from it."""
+        features = self.features
+        return features.is_benders and features.has_integers and self.benders.has_solved_root
+
+    def in_out(self, master: Master) -> InOut:
+        return (LevelSet if self.problem.is_large else InOut)(master, self.candidates)
 
     def table_bound(self) -> Bound:
         table, solver = self.evaluator.table, self.supplies.own_solver

@@ -51,6 +51,7 @@ class Parameters(NamedTuple):
         youth=0.2,
         worth_restarting=0.3,
         favour=0.3,
+        outbidding=0.2,
     )
     solver_tree: SolverTreeTuning = SolverTreeTuning(
         accuracy=0.01, cutting=0.05, mixing=0.1, evaluating=0.2
@@ -73,6 +74,7 @@ class Parameters(NamedTuple):
     most_extensive_nonzeros: int = 600_000
     most_polishing_nonzeros: int = 1_000_000
     most_scenarios_in_a_mip: int = 1_000
+    most_priced_scenarios: int = 5_000
     # The extensive form's first LP takes about a unit of work for so many nonzeros.
     nonzeros_for_unit_work: float = 50_000
     pivots_for_a_row: float = 0.5

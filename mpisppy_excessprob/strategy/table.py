@@ -308,9 +308,9 @@ ENTRANTS = [
         _solver_tree_applies,
         lambda k: partial(
             Entrant,
-            start=k.solver_tree,
+            start=lambda root, _: k.solver_tree(root),
             head_start=k.solver_tree_head_start,
-            seeks_plans=lambda: k.features.has_chance,
+            is_wanted=lambda: k.features.has_chance,
             is_ready=lambda: k.benders.has_solved_root,
         ),
     ),
@@ -324,9 +324,9 @@ ENTRANTS = [
         ),
         lambda k: partial(
             Entrant,
-            start=lambda root: k.extensive().start(root, lean=not k.wants_solver_plans()),
+            start=lambda root, seeks_plans: k.extensive().start(root, lean=not seeks_plans),
             head_start=k.extensive_root_work,
-            seeks_plans=k.wants_solver_plans,
+            is_wanted=k.wants_solver_plans,
             has_long_steps=True,
             is_mip=k.features.is_mip,
         ),

@@ -27,7 +27,8 @@ def test_it_ends_a_search_whose_tree_is_stuck_at_the_root(seed):
                 supplies.interlude()
 
         parts = CheckedKit(supplies)
-        race = Race(parts.state, [Entrant("it", parts.extensive().start)], parts.meter, TUNING)
+        entrants = [Entrant("it", lambda root, _: parts.extensive().start(root))]
+        race = Race(parts.state, entrants, parts.meter, TUNING, lambda: False)
         return Strategy([parts.stage("cuts probing"), Stage([stall])], companions=[race])
 
     session, goal = begun(truth.scenarios, truth.threshold, **objective, strategy=strategy)
@@ -48,8 +49,8 @@ class FakeSolver:
     def bound(self):
         return self.bound_after(self.work)
 
-    def start(self, node):
-        self.starts += 1
+    def start(self, node, seeks_plans):
+        self.starts, self.seeks_plans = self.starts + 1, seeks_plans
         self.advance(STEP)
         return self
 
@@ -63,7 +64,9 @@ class FakeSolver:
         pass
 
 
-def race(by_tree, by_solver, tree_work, head_start=1.0, seeks_plans=lambda: False, **tuning):
+def race(
+    by_tree, by_solver, tree_work, head_start=1.0, seeks_plans=lambda: False, entrant=(), **tuning
+):
     """Towards an incumbent worth 100."""
     truth = stocking_truth(0, "binary", count=2)
     session, goal = begun(truth.scenarios, truth.threshold, 1.0)
@@ -71,8 +74,8 @@ def race(by_tree, by_solver, tree_work, head_start=1.0, seeks_plans=lambda: Fals
     state.begin(goal)
     hold_incumbent_at(state.incumbent, 100.0)
     solver = FakeSolver(meter, by_solver)
-    entrants = [Entrant("it", solver.start, head_start, seeks_plans)]
-    raced = Race(state, entrants, meter, TUNING._replace(**tuning))
+    entrants = [Entrant("it", solver.start, head_start, seeks_plans, **dict(entrant))]
+    raced = Race(state, entrants, meter, TUNING._replace(**tuning), lambda: True)
     with state.selected(0.0) as root:
         for step in range(round(tree_work / STEP)):
             meter.work += STEP
@@ -129,6 +132,20 @@ def test_a_solve_starts_again_once_its_plans_are_wanted():
         raced.race.take_turn()
         assert raced.solver.starts == starts
         wanted.append(True)
+
+
+@pytest.mark.parametrize(("bound", "outbids"), [(55, False), (70, True)])
+def test_a_solver_whose_bound_is_far_ahead_starts_again_with_its_heuristics(bound, outbids):
+    raced = race(lambda work: 50, lambda work: bound, 5, entrant={"has_long_steps": True})
+    assert (raced.solver.starts, raced.solver.seeks_plans) == (1 + outbids, outbids)
+
+
+def test_an_lp_leads_at_first_but_cannot_stall_the_tree():
+    early, late = (
+        race(lambda work: 50, lambda work: -math.inf, work, entrant={"is_mip": False})
+        for work in (2, 50)
+    )
+    assert early.solver.work > 2 and late.share < 0.3
 
 
 def test_the_heuristics_work_earns_an_entrant_nothing():
