@@ -20,7 +20,6 @@ from mpisppy_excessprob.branching.dispersion import Dispersion
 from mpisppy_excessprob.branching.spatial import Spatial
 from mpisppy_excessprob.heuristics import rounding
 from mpisppy_excessprob.heuristics.diving import Diving
-from mpisppy_excessprob.heuristics.rins import Rins
 from mpisppy_excessprob.heuristics.scenario_plans import ScenarioPlans
 from mpisppy_excessprob.heuristics.smoothing import Smoothing
 from mpisppy_excessprob.risk.preference import Risk
@@ -91,7 +90,6 @@ class CheckedKit(Kit):
             "neighbours": lambda: self.neighbours.run,
             "diving": lambda: Diving(candidates, self.in_out(), self.prices, None).run,
             "finished_diving": lambda: self.diving.run,
-            "rins": lambda: Rins(candidates, supplies.own_solver, parameters.rins).run,
             "polishing": lambda: self.polisher.run,
             "swapping": lambda: self.swapping.run,
             "smoothing": lambda: Smoothing(candidates, self.in_out(), self.prices, _nothing).run,

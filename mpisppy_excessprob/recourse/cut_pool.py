@@ -94,13 +94,10 @@ class CutPool:
         """A lower bound on each scenario's cost at x."""
         return self.best(x)[0]
 
-    def order(self, x: Floats) -> Ints:
-        """Each scenario's slots, best at x first."""
-        return np.argsort(-self._values(x, slice(None)), axis=1, kind="stable")
-
     def ranked(self, x: Floats) -> Iterator[Cuts]:
         """Each scenario's best cut at x, then its second best, and so on."""
-        for slots in self.order(x).T[: np.count_nonzero(self.serials, axis=1).max(initial=0)]:
+        order = np.argsort(-self._values(x, slice(None)), axis=1, kind="stable")
+        for slots in order.T[: np.count_nonzero(self.serials, axis=1).max(initial=0)]:
             yield self.cuts(self._scenarios, slots)
 
     def _values(self, x: Floats, scenarios: Ints | slice) -> Floats:

@@ -40,10 +40,6 @@ class Estimate(NamedTuple):
         own = form.excesses(self.costs, self.eta)
         return np.vstack([own, self.violations]) if form.indices else own
 
-    def distances(self, form: Form) -> Floats:
-        """The same, but negative short of a jump."""
-        return np.vstack([self.costs - form.edges(self.eta), self.violations])
-
 
 @dataclass
 class Relaxation:

@@ -13,7 +13,6 @@ from ..bounds.solver_tree import SolverTreeTuning
 from ..branching.dispersion import DispersionTuning
 from ..branching.reliability import ReliabilityTuning
 from ..branching.spatial import SpatialTuning
-from ..heuristics.rins import RinsTuning
 from .effort import EffortTuning
 
 
@@ -38,7 +37,6 @@ class Parameters(NamedTuple):
     dispersion: DispersionTuning = DispersionTuning(
         heavy_indicator=0.25, indicator_period=4, most_spatial_variables=10
     )
-    rins: RinsTuning = RinsTuning(nonzeros=30_000, work=1.5, part=0.1, near=0.2)
     race: RaceTuning = RaceTuning(
         turn=0.05,
         head_start=0.15,

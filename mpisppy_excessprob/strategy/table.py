@@ -11,7 +11,6 @@ from ..branching.blind import AnyInteger, AnyVariable
 from ..branching.dispersion import Dispersion
 from ..branching.spatial import Spatial
 from ..heuristics.recourse import RecourseImprovement
-from ..heuristics.rins import Rins
 from ..heuristics.rounding import MostFrequent, RoundedAverage, RoundedUp, SettledPoint
 from ..heuristics.scenario_plans import ScenarioPlans
 from ..search.node import Node
@@ -112,14 +111,6 @@ NODE_PARTS = [
         lambda f: _integers(f) and f.is_discrete,
         lambda k: k.neighbours.run,
         Share(0.5),
-        _solved,
-    ),
-    Part(
-        "rins",
-        "heuristic",
-        lambda f: _quick_integers(f) and f.master_fits and not f.has_chance,
-        lambda k: Rins(k.candidates, k.supplies.own_solver, k.parameters.rins).run,
-        Share(0.5, first_run=2.0),
         _solved,
     ),
     Part(

@@ -44,7 +44,6 @@ def true_value(truth, plan, weight=WEIGHT):
         ("finished_diving", ("mixed", "continuous"), 8),
         ("finished_diving", ("integer", "integer"), 4),
         ("neighbours", ("binary", "continuous"), 8),
-        ("rins", ("integer", "continuous"), 8),
         ("polishing", ("continuous", "mixed"), 4),
         ("swapping", ("continuous", "continuous"), 16),
         ("smoothing", ("continuous", "continuous"), 30),

@@ -80,7 +80,7 @@ def with_own_matrices(truth):
         (("continuous", "limited"), 6, "large", {}),
         slow(("mixed", "limited"), 40, "large", {"solver_name": "gurobi"}),
         slow(("mixed", "mixed"), 14, "shared", {"solver_name": "gurobi"}),
-        slow(("binary", "continuous"), 70, "by matrix", {"compare": True}),
+        slow(("binary", "continuous"), 70, "by matrix", {"compare": True, "without": ["stacks"]}),
         slow(("binary", "mixed"), 6, "own", {"method": "lagrangian", "scenarios_per_bundle": 3}),
     ],
 )

@@ -96,7 +96,7 @@ def test_the_part_that_removes_the_known_optimum_is_named(fault, message, monkey
     optimum = solved().first_stage
     fault(monkeypatch)
     with pytest.raises(RuntimeError, match=message):
-        solved(known_optimum=optimum, without=NO_SHORTCUTS + NO_PLANS + ["rins"])
+        solved(known_optimum=optimum, without=NO_SHORTCUTS + NO_PLANS)
 
 
 def test_a_reported_bound_is_at_most_its_objective():
