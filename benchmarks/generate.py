@@ -19,10 +19,13 @@ from generators.commitment import commitment
 from generators.facility import facility_by_flows, facility_by_shares
 from generators.fleet import fleet
 from generators.gas_contracts import gas_contracts
+from generators.held_out.ambulances import ambulances
 from generators.held_out.bikes import bikes
+from generators.held_out.blending import blending
 from generators.held_out.cascade import cascade
 from generators.held_out.kidney_exchange import kidney_exchange
 from generators.held_out.open_pit import open_pit
+from generators.held_out.service_level import service_level
 from generators.held_out.tour import tour
 from generators.held_out.wafers import wafers
 from generators.interdiction import interdiction
@@ -96,6 +99,9 @@ SUITE = {
         Recipe(reliable_network, (10, 35, 8, 64), _CHANCE),
         Recipe(transport, (8, 20, 100), _CHANCE),
         Recipe(call_centre, (10, 12, 100), _CHANCE),
+        Recipe(service_level, (24, 200), _CHANCE | {"held_out": True}),
+        Recipe(blending, (25, 6, 100), _CHANCE | {"held_out": True}),
+        Recipe(ambulances, (14, 30, 100), _CHANCE | {"held_out": True}),
     ),
 }
 
