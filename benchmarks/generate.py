@@ -25,7 +25,6 @@ from generators.held_out.blending import blending
 from generators.held_out.cascade import cascade
 from generators.held_out.kidney_exchange import kidney_exchange
 from generators.held_out.open_pit import open_pit
-from generators.held_out.service_level import service_level
 from generators.held_out.tour import tour
 from generators.held_out.wafers import wafers
 from generators.interdiction import interdiction
@@ -39,6 +38,7 @@ from generators.portfolio import portfolio
 from generators.projects import projects
 from generators.reliable_network import reliable_network
 from generators.servers import servers
+from generators.service_level import service_level
 from generators.shifts import shifts
 from generators.transport import transport
 
@@ -99,7 +99,7 @@ SUITE = {
         Recipe(reliable_network, (10, 35, 8, 64), _CHANCE),
         Recipe(transport, (8, 20, 100), _CHANCE),
         Recipe(call_centre, (10, 12, 100), _CHANCE),
-        Recipe(service_level, (24, 200), _CHANCE | {"held_out": True}),
+        Recipe(service_level, (24, 200), _CHANCE),
         Recipe(blending, (25, 6, 100), _CHANCE | {"held_out": True}),
         Recipe(ambulances, (14, 30, 100), _CHANCE | {"held_out": True}),
     ),

@@ -25,6 +25,8 @@ _PARAMETERS: dict[str, Any] = {
     # Below the root, these cost more than the nodes that they save.
     "separating/aggregation/freq": 0,
     "separating/gomory/freq": 0,
+    # A round over dense cuts takes as long as dozens of nodes, and the root cannot be paused.
+    "separating/aggregation/maxroundsroot": 10,
     # These would take the rows at hand for the whole problem.
     "misc/usesymmetry": 0,
     "constraints/components/maxprerounds": 0,

@@ -50,11 +50,7 @@ class Kit:
         self.evaluator, self.incumbent = self.candidates.evaluator, self.state.incumbent
         self.problem, self.first = self.evaluator.problem, self.evaluator.problem.first
         self.form, self.meter = self.state.goal.form, self.evaluator.meter
-        effort = (
-            parameters.light_effort
-            if features.is_large or features.has_chance
-            else parameters.effort
-        )
+        effort = parameters.light_effort if features.is_large else parameters.effort
         self.effort = EffortBudget(self.meter, self.state, effort)
         # Those of a node's first stage, which also run between the steps of a long root.
         self.heuristics: Sequence[Heuristic] = ()

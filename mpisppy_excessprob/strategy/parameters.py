@@ -56,7 +56,6 @@ class Parameters(NamedTuple):
     )
     effort: EffortTuning = EffortTuning(most=1.25, least=0.05, fast=0.5, advance=0.5)
     # With large scenarios every round of the tree is a plan, and a heuristic's rounds are dear.
-    # Under a chance constraint the solver's tree finds the plans.
     light_effort: EffortTuning = EffortTuning(most=0.15, least=0.05, fast=0.5, advance=0.5)
     # A child is taken next while its bound is within this part of the gap above the least.
     plunge: float = 0.25

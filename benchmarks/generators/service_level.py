@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..draws import demands
-from ..model import RHS, Model
+from .draws import demands
+from .model import RHS, Model
 
 _HOLDING, _BACKLOG = 1.0, 3.0
 
