@@ -88,11 +88,15 @@ class CheckedKit(Kit):
             "settled_point": lambda: rounding.SettledPoint(candidates).run,
             "scenario_plans": lambda: ScenarioPlans(candidates).run,
             "neighbours": lambda: self.neighbours.run,
-            "diving": lambda: Diving(candidates, self.in_out(), self.prices, None).run,
+            "diving": lambda: (
+                Diving(candidates, self.in_out(self._priced_master), self.prices, None).run
+            ),
             "finished_diving": lambda: self.diving.run,
             "polishing": lambda: self.polisher.run,
             "swapping": lambda: self.swapping.run,
-            "smoothing": lambda: Smoothing(candidates, self.in_out(), self.prices, _nothing).run,
+            "smoothing": lambda: (
+                Smoothing(candidates, self.in_out(self._priced_master), self.prices, _nothing).run
+            ),
         }[name]()
 
     def _by_solver_tree(self, node, known):

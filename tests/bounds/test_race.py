@@ -1,6 +1,7 @@
 """The solvers beside the tree: what they contribute, and how much work they get."""
 
 import math
+from contextlib import closing
 from types import SimpleNamespace
 
 import pytest
@@ -11,6 +12,7 @@ from mpisppy_excessprob.base.errors import SolverFailure
 from mpisppy_excessprob.bounds.extensive.model import NAME
 from mpisppy_excessprob.bounds.race import Entrant, Race
 from mpisppy_excessprob.search.protocols import Stage, Strategy
+from mpisppy_excessprob.solvers import highs
 from mpisppy_excessprob.strategy.parameters import Parameters
 
 TUNING, STEP = Parameters().race, 0.01
@@ -35,6 +37,21 @@ def test_it_ends_a_search_whose_tree_is_stuck_at_the_root(seed):
     answer, optimum = session.search.minimize(goal), truth.by_big_m(**objective)
     assert answer.status == ("optimal" if optimum < math.inf else "infeasible")
     assert answer.bound == pytest.approx(optimum, rel=1e-5)
+
+
+def test_the_extensive_form_s_lp_can_be_paused(monkeypatch):
+    monkeypatch.setattr(highs, "_LONG_LP_NONZEROS", 0)
+    truth = stocking_truth(0, "continuous", "continuous", count=30)
+    session, goal = begun(truth.scenarios, truth.threshold, 0.0)
+    session.state.begin(goal)
+    with closing(CheckedKit(session.supplies()).extensive().start(session.state.root())) as run:
+        turns = 0
+        while not run.has_ended:
+            assert run.bound == -math.inf
+            run.advance(1e-4)
+            turns += 1
+    assert turns
+    assert run.bound == pytest.approx(truth.by_big_m(0.0))
 
 
 class FakeSolver:

@@ -16,12 +16,12 @@ from mpisppy_excessprob.search.protocols import Mixture, Relaxation
 WEIGHT = 25.0
 
 
-def at_root(truth, weight=WEIGHT, max_prob=None):
+def at_root(truth, weight=WEIGHT, max_prob=None, groups=None):
     """The parts, the root and the cuts' relaxation of it, with no plan known."""
     session, goal = begun(truth.scenarios, truth.threshold, weight, max_prob)
     session.state.begin(goal)
     parts, node, incumbent = (
-        CheckedKit(session.supplies()),
+        CheckedKit(session.supplies(), groups=groups),
         session.state.root(),
         session.state.incumbent,
     )
@@ -130,12 +130,13 @@ def test_a_dive_leaves_no_price_in_the_master():
         assert not parts.master.model.state.cost[parts.master.layout.excesses].any()
 
 
-def test_smoothing_finds_a_plan_within_a_limit_that_the_best_mean_breaks():
+@pytest.mark.parametrize("groups", [None, 3])
+def test_smoothing_finds_a_plan_within_a_limit_that_the_best_mean_breaks(groups):
     found = 0
     for seed in range(4):
         truth = stocking_truth(seed, "continuous", "continuous", count=30)
         most = truth.p @ (truth.costs_at_best_mean() > truth.limit) - 0.01
-        parts, node, known = at_root(truth, 0.0, max_prob=most)
+        parts, node, known = at_root(truth, 0.0, max_prob=most, groups=groups)
         parts.candidates.try_point(known.x, fully=True)
         if parts.incumbent.best is None:
             parts.make("smoothing")(node, known)

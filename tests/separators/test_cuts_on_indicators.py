@@ -145,7 +145,7 @@ def test_mixing_and_quantile_cuts_keep_every_plan(seeds):
             mixing, form, rng = case.parts.mixing, case.goal.form, np.random.default_rng(seed)
             cuts, box = [], (np.zeros(7), np.ones(7))
             for x in rng.random((8, 7)) * rng.random((8, 1)):
-                case.parts.in_out().cut_at(x)
+                case.parts.in_out(case.parts.master).cut_at(x)
                 mixing.separate(x)
                 cuts += mixing.cuts(x, rng.random(form.penalties.shape) / 3, box, form.allowances)
             case.check_pools()
