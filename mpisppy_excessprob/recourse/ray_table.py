@@ -42,7 +42,7 @@ class RayTable:
             rooms[:, part.variants % count] = np.where(is_same, part.rooms, np.inf)
         # Scaled up where a violation would fall under a solver's tolerance, and seldom down.
         largest = np.abs(slopes).max(axis=1, keepdims=True)
-        scales = np.where(largest < 1e-9, 1.0, np.minimum(largest, _LARGEST_SLOPE))
+        scales = np.where(largest > 0, np.minimum(largest, _LARGEST_SLOPE), 1.0)
         slopes, rooms = slopes / scales, rooms / scales
         scenarios = rooms.argsort(axis=1, kind="stable")
         rooms = np.take_along_axis(rooms, scenarios, axis=1)

@@ -37,11 +37,15 @@ _PARAMETERS: dict[str, Any] = {
 # After every other handler, so that it sees only solutions that meet the rows at hand.
 _LAST = -9_000_000
 _ITERATION_FACTOR, _WORK_OF_A_NODE, _WORK_OF_AN_ENTRY = 2.0, 5e-4, 1e-6
+# SCIP drops entries up to `_EPSILON`. Under `_NOISE` times their row's largest, they are rounding.
+_EPSILON, _NOISE, _FEASIBILITY = 1e-9, 1e-12, 1e-6
 
 
 class ScipTree(LazyTree):
     def __init__(self, program: Program, oracle: CutOracle, meter: Meter) -> None:
         super().__init__(program, oracle, meter)
+        self._reaches = np.maximum(np.abs(program.lower), np.abs(program.upper))
+        self._check(program.matrix)
         self._model = model = scip.Model()
         model.hideOutput()
         model.setHeuristics(scip.SCIP_PARAMSETTING.OFF)
@@ -119,7 +123,17 @@ class ScipTree(LazyTree):
         if self._should_pause(self._work(), is_root):
             self._model.interruptSolve()
 
+    def _check(self, matrix: sparse.csr_array) -> None:
+        """A row that loses a tiny entry on a vast column may cut off the optimum."""
+        sizes = np.abs(matrix.data)
+        for place in np.flatnonzero((sizes > _NOISE) & (sizes <= _EPSILON)).tolist():
+            row = np.searchsorted(matrix.indptr, place, "right") - 1
+            is_noise = sizes[place] < _NOISE * sizes[slice(*matrix.indptr[row : row + 2])].max()
+            if not is_noise and sizes[place] * self._reaches[matrix.indices[place]] > _FEASIBILITY:
+                raise SolverFailure("the master's coefficients are too small for SCIP", NAME)
+
     def _add(self, rows: LazyRows, is_forced: bool) -> Any:
+        self._ask(self._check, rows.matrix)
         model, columns, is_empty = self._model, self._columns, False
         self._entries += 2 * rows.matrix.nnz + 20 * len(rows.most)
         self._lazy_rows += len(rows.most)

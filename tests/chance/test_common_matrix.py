@@ -114,6 +114,22 @@ def test_a_feasibility_cut_is_of_the_worst_conflict_alone():
     assert (batch.slopes[0] / batch.intercepts[0]).tolist() == pytest.approx([0, -1 / 5])
 
 
+@pytest.mark.parametrize(("count", "substitute"), [(8, 0.0), (8, 1.0), (120, 1.0)])
+def test_a_tiny_slope_counts_where_its_variable_is_vast(count, substitute):
+    """Two steps each yield 1e-5 of their input, and a substitute costs three times as much."""
+    needs, upper, scenarios = np.linspace(1, 8, count), np.array([9e10, 9, np.inf, np.inf, 1]), []
+    for j, need in enumerate(needs):
+        rows = [[1e-5, 0, -1, 0, 0], [0, 0, 1e-5, -1, 0], [0, substitute, 0, 1, -need]]
+        cost, sides = np.array([1e-10, 3, 0, 0, 0]), (np.zeros(3), np.full(3, np.inf))
+        program = Program(cost, sparse.csr_array(rows), *sides, np.zeros(5), upper, upper == 1)
+        scenario = Scenario(f"s{j}", 1 / count, program, ("a", "b"))
+        scenarios.append(replace(scenario, indicators={"z": 4}))
+    result = solve(session_for(scenarios, cc_indicator_var="z", cc_alpha=0.25, rel_gap=1e-6))
+    optimum = needs[3 * count // 4 - 1]
+    assert result.status == "optimal"
+    assert (result.objective, result.bound) == pytest.approx((optimum, optimum), rel=1e-5)
+
+
 def test_a_dive_chooses_who_violates():
     stocks = Stocks(6, is_integer=True)
     optimum = solve(stocks.session(method="extensive")).objective

@@ -4,6 +4,8 @@ By weak duality, an optimal dual bounds each LP that has the same costs. A ray, 
 of an infeasible LP's violation, bounds the violation of each.
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
@@ -57,9 +59,15 @@ class DualBank:
         rooms = np.where(heights > -np.sqrt(_HUGE), slopes @ batch.x - heights, np.inf)
         return SharedCuts(np.array([lp.scenario for lp in batch.lps]), slopes, rooms.T)
 
+    @cached_property
+    def _magnitudes(self) -> sparse.csr_array:
+        return abs(self._transposed.copy())
+
     def _rates(self, duals: Floats, cost: Floats | float) -> Floats:
+        """A small rate is noise only where larger terms cancel, since its column may be vast."""
         rates = cost - (self._transposed @ duals.T).T
-        return np.where(np.abs(rates) < ZERO, 0.0, rates)
+        sizes = (self._magnitudes @ np.abs(duals.T)).T
+        return np.where(np.abs(rates) < ZERO * sizes.clip(max=1), 0.0, rates)
 
     def _has_own_costs(self, batch: Batch) -> bool:
         return all(lp.program.cost is self.program.cost for lp in batch.lps)
