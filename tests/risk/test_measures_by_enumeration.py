@@ -125,7 +125,9 @@ def check_solve(seed, first_stage, recourse, measure, use, strategy, run=in_one_
     assert truth.sign * result.objective <= optimum + 2e-5 * (1 + abs(optimum))
     assert truth.sign * result.bound <= optimum + 1e-6 * (1 + abs(optimum))
     assert result.rel_gap <= 2e-5 or abs(result.objective - result.bound) < 2e-5
-    costs = costs_at(truth.scenarios, np.array(list(result.first_stage.values())))
+    # A recourse may miss a row by 1e-7, which the exact costs do not allow.
+    x = np.array(list(result.first_stage.values()))
+    costs = costs_at(truth.scenarios, np.where(np.abs(x - np.rint(x)) < 1e-7, np.rint(x), x))
     assert truth.sign * result.mean == close(truth.p @ costs)
     risk = truth.risk(costs)
     assert truth.risk_sign * result.risk == close(risk)
