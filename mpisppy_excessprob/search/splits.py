@@ -1,13 +1,15 @@
-"""What branching rules share. The halves of a continuous direction touch, so no point is lost."""
+"""The splits that parts share. The halves of a continuous direction touch, so no point is lost."""
 
 import math
 
 import numpy as np
 
-from ..base.arrays import Bools
+from ..base.arrays import Bools, Floats
 from ..base.noise import INTEGRALITY
 from ..problem.first_stage import FirstStage
-from .node import DirectionSplit, Node
+from ..risk.form import Form
+from .node import DirectionSplit, IndicatorSplit, Node
+from .protocols import Unbounded
 
 # Relative to max(1, |value|), a direction this narrow is within the solvers' tolerances.
 _NARROW = 1e-6
@@ -41,3 +43,22 @@ def is_wide(node: Node) -> Bools:
     ends = np.abs([node.lower, node.upper])
     magnitude = np.where(np.isinf(ends), 0, ends).max(axis=0)
     return np.asarray(node.upper - node.lower > np.minimum(0.5, _NARROW * np.maximum(1, magnitude)))
+
+
+def let_off(form: Form, sides: np.ndarray, is_paid: Bools, errors: Floats) -> IndicatorSplit | None:
+    """An indicator that a solver's solution has wrong, for a missing M or by a tolerance."""
+    undecided = form.undecided(sides)
+    if (errors := np.where(undecided, errors, 0.0)).any():
+        return IndicatorSplit(int(errors.argmax()))
+    # A limit's row has a tolerance too, within which indicators near 1 can slip through.
+    slipped = is_paid & undecided & (is_paid @ form.probabilities > form.allowances)[:, None]
+    return IndicatorSplit(int(slipped.argmax())) if slipped.any() else None
+
+
+def against_a_ray(form: Form, sides: np.ndarray, has_row: Bools) -> IndicatorSplit:
+    """Of an unbounded program. Under a limit, the row that a jump with no M lacks may stop it."""
+    jumps = len(form.jumps)
+    is_open = form.undecided(sides)[:jumps] & ~has_row
+    if not (np.isfinite(form.allowances[:jumps]).any() and is_open.any()):
+        raise Unbounded
+    return IndicatorSplit(int(is_open.argmax()))

@@ -17,7 +17,7 @@ from ...risk.form import BEYOND, WITHIN
 from ...search.allowance import Allowance
 from ...search.candidates import Candidates
 from ...search.node import IndicatorSplit, Node
-from ...search.protocols import Unbounded
+from ...search.splits import against_a_ray, let_off
 from ...solvers import Outcome, Request, Solution
 from ...solvers.background import PausableSolve
 from ...solvers.linear import with_integers_fixed
@@ -101,25 +101,17 @@ class ExtensiveSolve:
         """Of an ended solve: one that a missing M or a tolerance let off."""
         assert self.solution is not None
         form, joint, values = self._incumbent.goal.form, self._joint, self.solution.values
-        undecided, jumps = form.undecided(self._node.sides), len(form.jumps)
+        sides, jumps = self._node.sides, len(form.jumps)
         if self.solution.outcome is Outcome.UNBOUNDED:
-            # A jump with no M has no row yet, and under a limit its row may stop the ray.
-            is_open = undecided[:jumps] & ~joint.has_room
-            if not (np.isfinite(form.allowances[:jumps]).any() and is_open.any()):
-                raise Unbounded
-            return IndicatorSplit(int(is_open.argmax()))
-        if values is None or not undecided.any():
+            return against_a_ray(form, sides, joint.has_room)
+        if values is None or not form.undecided(sides).any():
             return None
         paid = values[joint.indicators] > 0.5
         excesses = joint.costs(values) - form.edges(values[joint.eta])
         # The user's own big M lets through what a chance constraint's indicator lacks of 1.
         leaks = np.abs(values[joint.indicators] - paid)[jumps:] * self._is_tight
-        unpaid = np.vstack([np.where(paid[:jumps] | (excesses <= 1e-9), 0, excesses), leaks])
-        if (unpaid := unpaid * undecided).any():
-            return IndicatorSplit(int(unpaid.argmax()))
-        # A limit's row has a tolerance too, within which indicators near 1 can slip through.
-        slipped = paid & undecided & (paid @ form.probabilities > form.allowances)[:, None]
-        return IndicatorSplit(int(slipped.argmax())) if slipped.any() else None
+        unpaid = np.where(paid[:jumps] | (excesses <= 1e-9), 0, excesses)
+        return let_off(form, sides, paid, np.vstack([unpaid, leaks]))
 
     def _start(self) -> Floats | None:
         """The incumbent as a solution of the model."""

@@ -21,6 +21,7 @@ from ...recourse.mips import MipEffort
 from ...risk.goal import Goal
 from ...search.allowance import Allowance
 from ...search.node import IndicatorSplit
+from ...search.splits import let_off
 from ...search.tolerances import is_proved
 from ...solvers import Model, Outcome, Style
 from ...solvers.linear import relaxation
@@ -131,7 +132,8 @@ class Attempt:
         if found is None:
             return
         (solutions, is_paid, excesses), plan = found.reading, self._checked(found.plan)
-        self.split = self._wrong_indicator(found.reading)
+        unpaid = np.where(is_paid | (excesses <= 1e-9), 0.0, excesses) * form.probabilities
+        self.split = let_off(form, self.terms.sides, is_paid, unpaid)
         if goal.leans(plan.costs) or not is_proved(goal, goal.value(plan.costs), target):
             # An indicator with no M has no row, so only its excess shows its side.
             wishes = np.where(is_paid, np.inf, np.where(np.isinf(self.terms.rooms), excesses, 0))
@@ -165,15 +167,6 @@ class Attempt:
             return None
         found = found_in(whole, polished.values, self.leaves, session.candidates.effort)
         return self._checked(found.plan)
-
-    def _wrong_indicator(self, reading: Reading) -> IndicatorSplit | None:
-        """One that a missing M or a tolerance let off."""
-        form, (_, is_paid, excesses) = self.terms.form, reading
-        undecided = form.undecided(self.terms.sides)
-        if (unpaid := np.where(undecided & ~is_paid & (excesses > 1e-9), excesses, 0)).any():
-            return IndicatorSplit(int((unpaid * form.probabilities).argmax()))
-        slipped = is_paid & undecided & (is_paid @ form.probabilities > form.allowances)[:, None]
-        return IndicatorSplit(int(slipped.argmax())) if slipped.any() else None
 
 
 def scaled(whole: Program, tree: ScenarioTree) -> tuple[Program, float]:

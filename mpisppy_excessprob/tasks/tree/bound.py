@@ -16,8 +16,9 @@ from ...problem.subtree import Terms
 from ...recourse.leaves import Leaves
 from ...risk.form import BEYOND
 from ...risk.goal import Goal
-from ...search.node import IndicatorSplit, Node
-from ...search.protocols import Relaxation, Unbounded
+from ...search.node import Node
+from ...search.protocols import Relaxation
+from ...search.splits import against_a_ray
 from ...search.tolerances import is_proved
 from ...solvers import Outcome
 from ..session import Session
@@ -56,11 +57,7 @@ class TreeBound:
             )
             outcome = self._solve(attempt, tight)
             if outcome is Outcome.UNBOUNDED:
-                # A jump with no M has no row yet, and under a limit its row may stop the ray.
-                is_open = form.undecided(node.sides) & np.isinf(terms.rooms)
-                if not (np.isfinite(form.allowances).any() and is_open.any()):
-                    raise Unbounded
-                return Relaxation(split=IndicatorSplit(int(is_open.argmax())))
+                return Relaxation(split=against_a_ray(form, node.sides, np.isfinite(terms.rooms)))
             if incumbent.closes(node) or is_proved(goal, incumbent.value, node.bound):
                 break
             # Whatever cut the solve short leaves the node open.
