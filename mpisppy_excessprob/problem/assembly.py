@@ -164,7 +164,8 @@ class _ArrayPool:
     """Makes equal arrays one object, so that a solver model can serve many scenarios."""
 
     def __init__(self) -> None:
-        self._by_id: dict[int, tuple[Any, bytes]] = {}
+        # Each item is kept too, so that its identity stays taken.
+        self._by_id: dict[int, tuple[Any, bytes, Any]] = {}
         self._by_digest: dict[bytes, Any] = {}
         self._programs: dict[Program, tuple[Program, bytes]] = {}
 
@@ -188,8 +189,8 @@ class _ArrayPool:
             for array in arrays or (item,):
                 content.update((array.astype("<f8") + 0.0).tobytes())
             digest = content.digest()
-            self._by_id[id(item)] = self._by_digest.setdefault(digest, item), digest
-        return self._by_id[id(item)]
+            self._by_id[id(item)] = self._by_digest.setdefault(digest, item), digest, item
+        return self._by_id[id(item)][:2]
 
 
 def _shape(program: Program, size: int) -> tuple[bool, int, tuple[float, float] | None]:

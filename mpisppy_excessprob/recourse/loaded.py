@@ -21,16 +21,17 @@ class RecourseRows:
 
     def __init__(self, size: int, nonzeros: int = CACHED_NONZEROS) -> None:
         self._size, self._last = size, sparse.csr_array((0, 0))
-        self._known: Cache[int, tuple[Bools, sparse.csr_array]] = Cache(nonzeros)
+        # Each source is kept too, so that its identity stays taken.
+        self._known: Cache[int, tuple[Bools, sparse.csr_array, sparse.csr_array]] = Cache(nonzeros)
 
     def of(self, program: Program) -> Program:
         if (known := self._known.get(id(program.matrix))) is None:
             kept = ~first_stage_rows(program.matrix, self._size)
-            known = kept, program.matrix if kept.all() else program.matrix[kept]
+            known = kept, program.matrix if kept.all() else program.matrix[kept], program.matrix
             share_pattern(known[1], self._last)
             self._last = known[1]
             self._known.put(id(program.matrix), known, program.matrix.nnz + MODEL_OVERHEAD)
-        kept, matrix = known
+        kept, matrix, _ = known
         if matrix is program.matrix:
             return program
         row_sides = {"row_lower": program.row_lower[kept], "row_upper": program.row_upper[kept]}
