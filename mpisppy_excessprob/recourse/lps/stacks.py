@@ -90,8 +90,9 @@ class Stacks:
                 is_few = is_wanted.sum() <= max(1, _WORTHWHILE * len(is_wanted))
                 if is_few or stack.failures >= _MOST_FAILURES:
                     continue
-                with self._meter.parts.running(STACKS, "bound"):
+                with self._meter.parts.running(STACKS, "bound") as own:
                     stack.last = self._solved(place, x)
+                    own.cuts += len(stack.members) * (stack.last is not None)
             if stack.last is not None:
                 yield Stacked._make(array[is_wanted] for array in stack.last[1])
 
