@@ -17,6 +17,8 @@ from ..solvers import lazy
 from .extensive import model
 
 _DISPENSABLE = master.NAME, lazy.NAME, model.NAME
+# A start is cheap where it takes this part of a trial.
+_CHEAP = 0.3
 
 
 class RaceTuning(NamedTuple):
@@ -33,7 +35,7 @@ class RaceTuning(NamedTuple):
     least_share: float
     # One whose last doubling of work left less than this of its gap counts as such an entrant too.
     promising: float
-    # The work up to which a start is cheap.
+    # An entrant whose start is cheap has the leader's share for this much work.
     trial: float
     # A run starts again from a better root while it has had at most this part of all work, if
     # indicators have been decided or a plan has closed this part of the gap.
@@ -165,14 +167,15 @@ class Race:
         # These get no work on a mere promise.
         seeking = [own.history for own in running if own.has_long_steps and own.seeks_plans()]
 
+        on_trial = [own.history for own in running if self._is_on_trial(own)]
+
         def share(history: History) -> float:
+            if history in on_trial:
+                return 1.0
             work = min(history.work, leader.work)
             is_tied = history.bound_after(work) >= leader.bound_after(work) > -math.inf
             is_tied |= history.bound_after(math.inf) == -math.inf
             if history not in seeking:
-                # A cheap start is followed by as much work again, to see how its bound moves.
-                is_new = history.bound_after(history.work / 2) == -math.inf
-                is_tied |= is_new and history.work < tuning.trial
                 is_tied |= history.part_left(cutoff) < min(
                     leader.part_left(cutoff), tuning.promising
                 )
@@ -181,13 +184,18 @@ class Race:
 
         return [1.0 if history is leader else share(history) for history in histories]
 
+    def _is_on_trial(self, entrant: Entrant) -> bool:
+        """A small model often ends at once, before its bound has shown any sign of that."""
+        trial = self._tuning.trial
+        return entrant.history.work < trial and entrant.head_start < _CHEAP * trial
+
     def _restart_if_better(self, entrant: Entrant, total: float) -> None:
         assert self._root is not None
         (value, decided, sought_plans), tuning = entrant.started_under, self._tuning
         if entrant.run is None:
             return
         now, bound = self._state.incumbent.value, self._state.bound
-        if entrant.has_long_steps and self._has_solved_root():
+        if entrant.has_long_steps and self._has_solved_root() and not self._is_on_trial(entrant):
             own = self._tree.bound_after(math.inf)
             entrant.has_outbid |= entrant.run.bound - own > tuning.outbidding * (now - own)
         is_closer = now - bound < (1 - tuning.worth_restarting) * (value - bound)

@@ -157,6 +157,12 @@ def test_a_solver_whose_bound_is_far_ahead_starts_again_with_its_heuristics(boun
     assert (raced.solver.starts, raced.solver.seeks_plans) == (1 + outbids, outbids)
 
 
+def test_only_a_cheap_start_gets_half_of_the_work_for_a_while():
+    cheap, dear = (race(lambda work: 50, lambda work: 10, 1.5, start) for start in (0.05, 0.4))
+    assert cheap.solver.work == pytest.approx(TUNING.trial, abs=0.15)
+    assert dear.solver.work < 0.3
+
+
 def test_an_lp_leads_at_first_but_cannot_stall_the_tree():
     early, late = (
         race(lambda work: 50, lambda work: -math.inf, work, entrant={"is_mip": False})
