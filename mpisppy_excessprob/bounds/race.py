@@ -44,7 +44,7 @@ class RaceTuning(NamedTuple):
     # Where an entrant's plans are wanted, its bound counts as higher by this part of the gap.
     favour: float
     # Our heuristics follow the tree's relaxation. An entrant whose bound closes this part of the
-    # tree's gap has a better one, so its plans are wanted.
+    # tree's gap has a better one, so its plans are wanted, and it leads for as long as it is ahead.
     outbidding: float
 
 
@@ -136,6 +136,10 @@ class Race:
         finally:
             self._looked = self._bounding_work
 
+    @property
+    def is_outbid(self) -> bool:
+        return any(own.has_outbid and own.history is self._leader for own in self._entrants)
+
     def close(self) -> None:
         for entrant in self._entrants:
             self._end_run(entrant)
@@ -154,7 +158,8 @@ class Race:
         gap = min(cutoff - bound, WIDEST_GAP * abs(bound)) if math.isfinite(bound) else 0.0
         scores = list(bounds)
         for place, own in enumerate(running, 1):
-            if not own.is_mip and own.history.work < 2 * own.head_start:
+            is_ahead = own.has_outbid and bounds[place] > self._tree.bound_after(math.inf)
+            if is_ahead or (not own.is_mip and own.history.work < 2 * own.head_start):
                 scores[place] = math.inf
             elif own.seeks_plans():
                 # It has the benefit of the doubt until it has a bound.

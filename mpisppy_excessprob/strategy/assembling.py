@@ -45,13 +45,15 @@ def strategy_for(
     entrants = [part.make(kit)(part.name) for part in _chosen(kit, ENTRANTS)]
     for entrant in entrants:
         entrant.head_start += _head_start_left(kit)
-    race = parameters.race
+    tuning = parameters.race
     if kit.features.has_integer_recourse:
-        race = race._replace(tree_share=parameters.tree_share_with_integer_recourse)
+        tuning = tuning._replace(tree_share=parameters.tree_share_with_integer_recourse)
+    race = Race(kit.state, entrants, kit.meter, tuning, kit.has_integer_root)
+    kit.effort.is_outbid = lambda: race.is_outbid
     return Strategy(
         stages,
         [_made(kit, part) for part in _chosen(kit, OPENERS)],
-        [Race(kit.state, entrants, kit.meter, race, kit.has_integer_root)],
+        [race],
         parameters.plunge * kit.features.is_benders,
         kit.with_margin,
     )

@@ -1,6 +1,7 @@
 """Sharing a budget of work among the parts that the search can do without."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -70,6 +71,8 @@ class EffortBudget:
         self._meter, self._state, self._tuning = meter, state, tuning
         self._incumbent, self._history = state.incumbent, History()
         self._accounts: list[_Account] = []
+        # Whether a solver with a better relaxation leads the race, and seeks the plans.
+        self.is_outbid: Callable[[], bool] = lambda: False
         self._started = self._paid_at = self._own_work
         self._value, self._looked = state.incumbent.value, self._started - meter.parts.paced_work
 
@@ -129,6 +132,7 @@ class EffortBudget:
         width = self._incumbent.gap(node) / (abs(value) + 1e-9) if value < math.inf else 0.0
         slowness = max(0.0, (left - tuning.fast) / (1 - tuning.fast))
         urgency = max(slowness**2, _WIDE_URGENCY * min(1.0, width / WIDEST_GAP) ** 2)
+        urgency *= not self.is_outbid()
         # Where the heuristics have found no plan at all, the tree is the likelier to.
         part = max(
             tuning.least, tuning.most * urgency * recency ** (0.5 if value < math.inf else 1)

@@ -170,6 +170,11 @@ class Kit:
             return False
         return self.diving.is_futile or not self.meter.parts.is_on("diving")
 
+    def can_afford_big_m(self) -> bool:
+        """With no plan to take it from, an M can take long to derive."""
+        is_cheap = self.incumbent.best is not None or not self.features.has_jumps
+        return is_cheap or self.meter.work > self.parameters.work_before_a_dear_m
+
     def has_integer_root(self) -> bool:
         """Whether the root is solved, and dives start from it."""
         features = self.features

@@ -76,6 +76,7 @@ class Parameters(NamedTuple):
     nonzeros_for_unit_work: float = 50_000
     pivots_for_a_row: float = 0.5
     work_for_an_m: float = 0.005
+    work_before_a_dear_m: float = 2.0
     # There the solver's plans have poor recourse, so they need our heuristics beside them.
     tree_share_with_integer_recourse: float = 0.6
     scip_head_start: float = 20.0

@@ -318,6 +318,7 @@ ENTRANTS = [
             start=lambda root, seeks_plans: k.extensive().start(root, lean=not seeks_plans),
             head_start=k.extensive_root_work,
             is_wanted=k.wants_solver_plans,
+            is_ready=k.can_afford_big_m,
             has_long_steps=True,
             is_mip=k.features.is_mip,
         ),

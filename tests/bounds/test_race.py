@@ -155,6 +155,7 @@ def test_a_solve_starts_again_once_its_plans_are_wanted():
 def test_a_solver_whose_bound_is_far_ahead_starts_again_with_its_heuristics(bound, outbids):
     raced = race(lambda work: 50, lambda work: bound, 5, entrant={"has_long_steps": True})
     assert (raced.solver.starts, raced.solver.seeks_plans) == (1 + outbids, outbids)
+    assert raced.race.is_outbid == outbids
 
 
 def test_only_a_cheap_start_gets_half_of_the_work_for_a_while():
