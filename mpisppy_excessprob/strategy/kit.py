@@ -171,14 +171,19 @@ class Kit:
         return self.diving.is_futile or not self.meter.parts.is_on("diving")
 
     def can_afford_big_m(self) -> bool:
-        """With no plan to take it from, an M can take long to derive."""
+        """With no plan to take it from, an M can take long to derive, so the dives go first."""
         is_cheap = self.incumbent.best is not None or not self.features.has_jumps
-        return is_cheap or self.meter.work > self.parameters.work_before_a_dear_m
+        return (
+            is_cheap
+            or self.wants_solver_plans()
+            or self.meter.work > self.parameters.work_before_a_dear_m
+        )
 
     def has_integer_root(self) -> bool:
-        """Whether the root is solved, and dives start from it."""
+        """Whether the root is solved, and the plans come from dives that start there."""
         features = self.features
-        return features.is_benders and features.has_integers and self.benders.has_solved_root
+        dives = features.is_benders and features.has_integers and not features.has_integer_recourse
+        return dives and self.benders.has_solved_root
 
     def in_out(self, master: Master) -> InOut:
         return (LevelSet if self.problem.is_large else InOut)(master, self.candidates)
