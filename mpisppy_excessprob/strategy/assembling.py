@@ -48,6 +48,8 @@ def strategy_for(
     tuning = parameters.race
     if kit.features.has_integer_recourse:
         tuning = tuning._replace(tree_share=parameters.tree_share_with_integer_recourse)
+    if supplies.solver.backend.name == "gurobi":
+        tuning = tuning._replace(least_share=parameters.least_share_with_gurobi)
     race = Race(kit.state, entrants, kit.meter, tuning, kit.has_integer_root)
     kit.effort.is_outbid = lambda: race.is_outbid
     return Strategy(

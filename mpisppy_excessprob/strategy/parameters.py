@@ -79,6 +79,8 @@ class Parameters(NamedTuple):
     work_before_a_dear_m: float = 2.0
     # There the solver's plans have poor recourse, so they need our heuristics beside them.
     tree_share_with_integer_recourse: float = 0.6
+    # Gurobi's bounds keep rising long after their first steps have looked poor.
+    least_share_with_gurobi: float = 0.35
     scip_head_start: float = 20.0
     # Splits close in slowly on an optimum in a thin set, which a solver finds at once.
     deep: int = 8
