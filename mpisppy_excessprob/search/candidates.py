@@ -207,12 +207,13 @@ class Candidates:
         lower[own] = np.clip(point.lower[: record.count], lower[own], upper[own])
         if record.is_rough:
             record.stages[own[record.stages[own] == SOLVED]], record.is_rough = LP, False
-        with suppress(Stopped):
-            while not record.is_tried:
-                self.step(record, whole=True)
         stop, found = self.evaluator.meter.stop, {}
         # A run that lack of memory has stopped still reports its plan.
-        with suppress(*[MemoryError] * bool(stop.reason)), stop.overtime():
+        tolerated = [MemoryError] if stop.reason else []
+        with suppress(Stopped, *tolerated):
+            while not record.is_tried:
+                self.step(record, whole=True)
+        with suppress(*tolerated), stop.overtime():
             jobs = {v: (upper[v],) for v in own[lower[own] < upper[own]].tolist()}
             found = self.evaluator.ranks.some(LocalScenarios.recover, jobs, point.x)
         for variant, cost in found.items():
