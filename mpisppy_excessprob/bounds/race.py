@@ -158,7 +158,7 @@ class Race:
         gap = min(cutoff - bound, WIDEST_GAP * abs(bound)) if math.isfinite(bound) else 0.0
         scores = list(bounds)
         for place, own in enumerate(running, 1):
-            is_ahead = own.has_outbid and bounds[place] > self._tree.bound_after(math.inf)
+            is_ahead = own.has_outbid and bounds[place] > self._tree.bound
             if is_ahead or (not own.is_mip and own.history.work < 2 * own.head_start):
                 scores[place] = math.inf
             elif own.seeks_plans():
@@ -179,7 +179,7 @@ class Race:
                 return 1.0
             work = min(history.work, leader.work)
             is_tied = history.bound_after(work) >= leader.bound_after(work) > -math.inf
-            is_tied |= history.bound_after(math.inf) == -math.inf
+            is_tied |= history.bound == -math.inf
             if history not in seeking:
                 is_tied |= history.part_left(cutoff) < min(
                     leader.part_left(cutoff), tuning.promising
@@ -201,7 +201,7 @@ class Race:
             return
         now, bound = self._state.incumbent.value, self._state.bound
         if entrant.has_long_steps and self._has_solved_root() and not self._is_on_trial(entrant):
-            own = self._tree.bound_after(math.inf)
+            own = self._tree.bound
             entrant.has_outbid |= entrant.run.bound - own > tuning.outbidding * (now - own)
         is_closer = now - bound < (1 - tuning.worth_restarting) * (value - bound)
         is_better = is_closer or int(np.count_nonzero(self._root.sides)) > decided

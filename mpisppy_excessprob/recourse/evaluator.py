@@ -188,8 +188,9 @@ class Evaluator:
 
     def _share_rays(self, infeasible: Ints, x: Floats) -> None:
         """Among the variants that hold the chance constraint."""
-        holding = np.arange(self.problem.variant_count)[-self.problem.count :]
-        if len(infeasible := infeasible[infeasible >= holding[0]]) and self._are_alike:
+        start = self.problem.variant_count - self.problem.count
+        if len(infeasible := infeasible[infeasible >= start]) and self._are_alike:
+            holding = np.arange(start, self.problem.variant_count)
             for rays in filter(len, self.ranks.batches(LocalScenarios.latest_rays, infeasible)):
                 parts = self.ranks.batches(LocalScenarios.cuts_from, holding, rays, x)
                 self.pools.rays.add([cuts for part in parts for cuts in part])

@@ -19,12 +19,16 @@ class History:
 
     def advance(self, work: float, bound: float) -> None:
         self.work += work
-        if bound > (self._bounds[-1] if self._bounds else -math.inf):
+        if bound > self.bound:
             if len(self._works) > 1 and self.work < 1.02 * self._works[-1]:
                 self._bounds[-1] = bound
             else:
                 self._works.append(self.work)
                 self._bounds.append(bound)
+
+    @property
+    def bound(self) -> float:
+        return self._bounds[-1] if self._bounds else -math.inf
 
     def bound_after(self, work: float) -> float:
         place = bisect.bisect_right(self._works, work)

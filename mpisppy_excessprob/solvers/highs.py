@@ -116,7 +116,7 @@ class HighsEngine:
         self._is_mip = bool(program.integer.any())
         self.work, self._is_master = 0.0, style is Style.MASTER
         self._size, self._is_warm = Size.of(program), style is Style.WARM
-        self._is_whole, small = style is Style.ONCE, style is not Style.ONCE
+        self._is_small = small = style is not Style.ONCE
         highs.setOptionValue("small_matrix_value", 1e-12)
         if small:
             for option in _NOT_FOR_SMALL_MIPS:
@@ -262,7 +262,7 @@ class HighsEngine:
                 work = self._size.mip_work(max(iterations, calls))
                 progress = Progress(state.mip_dual_bound, state.mip_primal_bound, work)
                 reply.user_interrupt = watcher.should_stop(progress)
-            elif self._is_whole:
+            elif not self._is_small:
                 work = self._size.whole_work(state.simplex_iteration_count)
                 reply.user_interrupt = watcher.should_stop(Progress(-math.inf, math.inf, work))
             else:

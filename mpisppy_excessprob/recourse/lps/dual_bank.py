@@ -39,13 +39,13 @@ class DualBank:
         batch.costs[:] = -np.inf
         if self._has_own_costs(batch):
             duals = np.vstack([self._duals, np.zeros(len(batch.duals))])
-            bounds = self._bounds(batch, duals, self.program.cost)
+            bounds = _bounds(batch, duals, self._rates(duals, self.program.cost))
             best = bounds.max(axis=1) + [lp.program.offset for lp in lps]
             batch.costs[:] = batch.heights[:] = np.where(best > -np.sqrt(_HUGE), best, -np.inf)
             batch.duals[:] = duals[bounds.argmax(axis=1)].T
         if len(rays := self.rays[::-1]) == 0:
             return
-        violations = self._bounds(batch, rays, 0.0)
+        violations = _bounds(batch, rays, self._rates(rays, 0.0))
         proves = violations > _FEASIBILITY * np.abs(rays).sum(axis=1)
         chosen, is_proved = proves.argmax(axis=1), proves.any(axis=1)
         batch.costs[is_proved] = np.inf
@@ -55,7 +55,8 @@ class DualBank:
 
     def cuts_from(self, rays: Floats, batch: Batch) -> SharedCuts:
         """For LPs that no family of cuts has tightened, whether or not they are feasible at x."""
-        slopes, heights = self._rates(rays, 0.0)[:, : len(batch.x)], self._bounds(batch, rays, 0.0)
+        rates = self._rates(rays, 0.0)
+        slopes, heights = rates[:, : len(batch.x)], _bounds(batch, rays, rates)
         rooms = np.where(heights > -np.sqrt(_HUGE), slopes @ batch.x - heights, np.inf)
         return SharedCuts(np.array([lp.scenario for lp in batch.lps]), slopes, rooms.T)
 
@@ -72,13 +73,11 @@ class DualBank:
     def _has_own_costs(self, batch: Batch) -> bool:
         return all(lp.program.cost is self.program.cost for lp in batch.lps)
 
-    def _bounds(self, batch: Batch, duals: Floats, cost: Floats | float) -> Floats:
-        """By LP and dual."""
-        rates = self._rates(duals, cost)
-        row_sides = batch.stacked("row_lower"), batch.stacked("row_upper")
-        return (
-            _least(duals, *row_sides) + _least(rates, *batch.bounds()) + np.zeros(len(batch.lps))
-        ).T
+
+def _bounds(batch: Batch, duals: Floats, rates: Floats) -> Floats:
+    """By LP and dual."""
+    row_sides = batch.stacked("row_lower"), batch.stacked("row_upper")
+    return (_least(duals, *row_sides) + _least(rates, *batch.bounds()) + np.zeros(len(batch.lps))).T
 
 
 def with_equal_slopes(

@@ -28,7 +28,7 @@ def elastic(program: Program, is_linking: Bools) -> Program:
     loosening = np.isinf(program.row_upper) / costs - np.isinf(program.row_lower) / costs
     entries = np.column_stack([np.ones(count), -np.ones(count), loosening])
     columns = width + np.minimum(np.arange(count)[:, None] + [0, count, 2 * count], 2 * count)
-    # Inserting takes a tenth of the time of `hstack`, and each scenario may have its own matrix.
+    # `hstack` has a large fixed cost, and each scenario may have its own matrix.
     own, ends = program.matrix, program.matrix.indptr[1:].repeat(3)
     arrays = np.insert(own.data, ends, entries.ravel()), np.insert(own.indices, ends, columns.flat)
     starts = own.indptr + 3 * np.arange(count + 1, dtype=own.indptr.dtype)
